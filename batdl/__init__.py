@@ -1,0 +1,57 @@
+"""Forecast how a lithium-ion cell will age from its first cycles.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that
+commands which need no PyTorch start fast.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from batdl.cell import Cell, Channel
+    from batdl.errors import BatdlError
+    from batdl.forecast import Forecast
+    from batdl.io.store import read_store, write_store
+    from batdl.models.base import Model
+    from batdl.models.saving import load_model
+    from batdl.run.config import create_model, load_data
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "BatdlError": "errors",
+    "Cell": "cell",
+    "Channel": "cell",
+    "Forecast": "forecast",
+    "Model": "models.base",
+    "create_model": "run.config",
+    "load_data": "run.config",
+    "load_model": "models.saving",
+    "read_store": "io.store",
+    "write_store": "io.store",
+}
+
+__all__ = [
+    "BatdlError",
+    "Cell",
+    "Channel",
+    "Forecast",
+    "Model",
+    "create_model",
+    "load_data",
+    "load_model",
+    "read_store",
+    "write_store",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'batdl' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"batdl.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,135 @@
+"""The record of one cell, shared by every reader, feature and model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from batdl.errors import BatdlError
+
+# One number per cycle: values have the shape (cycles,).
+CAPACITY = "discharge_capacity_Ah"
+CHARGE_CAPACITY = "charge_capacity_Ah"
+RESISTANCE = "resistance_ohm"
+MIN_TEMPERATURE = "min_temperature_C"
+MEAN_TEMPERATURE = "mean_temperature_C"
+MAX_TEMPERATURE = "max_temperature_C"
+CHARGE_TIME = "charge_time_s"
+
+# The constant-current discharge on a falling voltage grid: (cycles, voltages).
+CAPACITY_CURVE = "capacity_curve_Ah"
+TEMPERATURE_CURVE = "temperature_curve_C"
+
+# The charge, sampled in time from its start: (cycles, samples), NaN after a charge's last sample.
+PROFILE_TIME = "profile_time_s"
+PROFILE_CURRENT = "profile_current_A"
+PROFILE_VOLTAGE = "profile_voltage_V"
+PROFILE_TEMPERATURE = "profile_temperature_C"
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One measured quantity, a row per cycle. Rows are addressed by cycle number, not position.
+
+    Attributes:
+        cycle: (cycles,) strictly increasing cycle numbers; gaps are allowed.
+        values: (cycles,) or (cycles, points).
+        voltage_V: (points,) the falling voltage grid, for curves only.
+    """
+
+    cycle: np.ndarray
+    values: np.ndarray
+    voltage_V: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cycle", np.asarray(self.cycle, dtype=np.int64))
+        object.__setattr__(self, "values", np.asarray(self.values))
+        if self.cycle.ndim != 1 or self.values.shape[:1] != self.cycle.shape:
+            raise BatdlError(
+                f"A channel needs one row per cycle: got {self.cycle.size} cycle numbers and "
+                f"values of shape {self.values.shape}."
+            )
+        if np.any(np.diff(self.cycle) <= 0):
+            raise BatdlError("A channel's cycle numbers must increase: sort them, drop repeats.")
+        if self.voltage_V is not None:
+            grid = np.asarray(self.voltage_V, dtype=float)
+            object.__setattr__(self, "voltage_V", grid)
+            if self.values.shape[1:] != grid.shape or np.any(np.diff(grid) >= 0):
+                raise BatdlError("A curve needs a falling voltage grid with one value per column.")
+
+    def __len__(self) -> int:
+        return len(self.cycle)
+
+    def rows(self, keep: np.ndarray) -> Channel:
+        """A copy with the rows that a boolean mask selects."""
+        return replace(self, cycle=self.cycle[keep], values=self.values[keep])
+
+    def at(self, cycles: ArrayLike) -> np.ndarray:
+        """The rows at these cycles, as float64: linear across gaps, held beyond either end."""
+        position = np.interp(np.asarray(cycles, dtype=float), self.cycle, np.arange(len(self)))
+        below, above = np.floor(position).astype(int), np.ceil(position).astype(int)
+        weight = np.reshape(position - below, np.shape(position) + (1,) * (self.values.ndim - 1))
+        return (1 - weight) * self.values[below] + weight * self.values[above]
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """A cell and what was measured on it. Any channel may be absent.
+
+    Attributes:
+        cycle_life: The life, where it is known from outside the record (a published label).
+        cycle_life_fraction: The share of nominal capacity at which `cycle_life` was counted.
+        published_set: `train`, `primary` or `secondary`, where a paper fixed the cell's role.
+        notes: What was repaired or assumed on the way from the source to this record.
+    """
+
+    cell_id: str
+    nominal_Ah: float
+    channels: Mapping[str, Channel]
+    protocol: str = ""
+    batch: str = ""
+    cycle_life: float | None = None
+    cycle_life_fraction: float = 0.8
+    published_set: str = ""
+    simulated: bool = False
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not 0 < self.nominal_Ah < np.inf:
+            raise BatdlError(
+                f"Cell {self.cell_id}: the nominal capacity must be a positive number of Ah, "
+                f"not {self.nominal_Ah}."
+            )
+
+    def __repr__(self) -> str:
+        return f"Cell({self.cell_id!r}, {self.nominal_Ah:g} Ah, channels={list(self.channels)})"
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.channels
+
+    def __getitem__(self, name: str) -> Channel:
+        if name not in self.channels:
+            raise BatdlError(
+                f"Cell {self.cell_id} has no channel {name}. It has: {', '.join(self.channels)}."
+            )
+        return self.channels[name]
+
+    def until(self, last_cycle: int | None, names: Iterable[str] | None = None) -> Cell:
+        """The cell as it was known after `last_cycle`: later rows and the known life are gone.
+
+        Args:
+            last_cycle: None keeps every cycle.
+            names: The channels to keep, where the cell has them. All by default.
+        """
+        channels = {}
+        for name in self.channels if names is None else names:
+            if name in self.channels:
+                channel = self.channels[name]
+                if last_cycle is not None:
+                    channel = channel.rows(channel.cycle <= last_cycle)
+                if len(channel):
+                    channels[name] = channel
+        return replace(self, channels=channels, cycle_life=None, notes=())

@@ -1,0 +1,45 @@
+"""The terminal: results go to standard output, progress and warnings to standard error."""
+
+from __future__ import annotations
+
+import logging
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from batdl.exhibits import Table
+
+stderr = Console(stderr=True, highlight=False, markup=False)
+
+
+class _Handler(logging.Handler):
+    """Prints through `stderr`, so that a line never tears a progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        stderr.print(prefix + record.getMessage(), soft_wrap=True)
+
+
+def show_log() -> None:
+    """Send the package's log to the terminal."""
+    logger = logging.getLogger("batdl")
+    logger.handlers = [_Handler()]
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+
+
+def print_table(table: Table) -> None:
+    """Print a table to standard output, at whatever width it needs."""
+    drawn = RichTable(box=None, header_style="bold", pad_edge=False)
+    for index, column in enumerate(table.columns):
+        drawn.add_column(column, justify="right" if index else "left")
+    for row in table.rows:
+        drawn.add_row(*map(Text, row))
+    console = Console(highlight=False, markup=False, width=400)
+    console.print(f"\n{table.title}", style="bold")
+    console.print(drawn)
+    if table.caption:
+        console.print(table.caption, style="dim", soft_wrap=True)

@@ -1,0 +1,1 @@
+"""LightningDataModules: from features to batched tensors."""

@@ -1,0 +1,1 @@
+"""Pure NumPy: from cells to arrays and labels."""

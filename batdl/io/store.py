@@ -1,0 +1,175 @@
+"""The cell store: a versioned HDF5 file, written atomically and read lazily."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from batdl.atomic import atomic
+from batdl.cell import Cell, Channel
+from batdl.errors import BatdlError
+
+FORMAT = "batdl-cells"
+VERSION = 1
+_FACTS = (
+    "cell_id",
+    "nominal_Ah",
+    "protocol",
+    "batch",
+    "cycle_life",
+    "cycle_life_fraction",
+    "published_set",
+    "simulated",
+    "notes",
+)
+
+
+def write_store(cells: Iterable[Cell], path: str | Path, *, overwrite: bool = False) -> int:
+    """Write cells to a store, one at a time, and return how many there were."""
+    path = Path(path)
+    if path.is_dir():
+        raise BatdlError(f"{path} is a folder. Name a file, such as {path / 'cells.h5'}.")
+    if path.exists() and not overwrite:
+        raise BatdlError(f"{path} exists already. Choose another name, or ask to overwrite it.")
+    seen: set[str] = set()
+    # Through a Python file, a full disk is an OSError; HDF5's own driver can crash on closing.
+    with atomic(path) as scratch, scratch.open("wb+") as raw, h5py.File(raw, "w") as file:
+        file.attrs.update(format=FORMAT, version=VERSION)
+        root = file.create_group("cells")
+        for cell in cells:
+            if cell.cell_id in seen:
+                raise BatdlError(f"Two cells for {path} are named {cell.cell_id}. Rename one.")
+            _write_cell(root.create_group(f"{len(seen):06d}"), cell)
+            seen.add(cell.cell_id)
+        if not seen:
+            raise BatdlError(f"There are no cells to write to {path}.")
+    return len(seen)
+
+
+def read_store(path: str | Path) -> list[Cell]:
+    """Open a store. Only the cells' facts are read now; each channel is read when it is used."""
+    source = _Source(Path(path))
+    try:
+        cells = []
+        for group in source.open()["cells"].values():
+            facts = json.loads(group["facts"][()])
+            facts["notes"] = tuple(facts["notes"])
+            channels = _StoredChannels(source, group.name, list(group["channels"]))
+            cells.append(Cell(channels=channels, **facts))
+    except (OSError, KeyError, RuntimeError, ValueError) as error:
+        raise source.damaged(error) from error
+    return cells
+
+
+def is_store(path: str | Path) -> bool:
+    """Whether a file is a cell store, by its content."""
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return bool(file.attrs.get("format") == FORMAT)
+    except OSError:
+        return False
+
+
+def digest(cells: Iterable[Cell]) -> str:
+    """A SHA-256 of the cells' facts and measurements, the same in memory and from a store."""
+    total = hashlib.sha256()
+    for cell in cells:
+        stored = cell.channels.digest() if isinstance(cell.channels, _StoredChannels) else None
+        total.update((_facts(cell) + (stored or _channel_digest(cell.channels))).encode())
+    return total.hexdigest()
+
+
+def _facts(cell: Cell) -> str:
+    return json.dumps({name: getattr(cell, name) for name in _FACTS}, default=np.generic.item)
+
+
+def _arrays(channel: Channel) -> dict[str, np.ndarray]:
+    grid = {} if channel.voltage_V is None else {"voltage_V": channel.voltage_V}
+    return {"cycle": channel.cycle, "values": channel.values, **grid}
+
+
+def _channel_digest(channels: Mapping[str, Channel]) -> str:
+    total = hashlib.sha256()
+    for name in sorted(channels):
+        total.update(name.encode())
+        for array in _arrays(channels[name]).values():
+            total.update(array.tobytes())
+    return total.hexdigest()
+
+
+def _write_cell(group: h5py.Group, cell: Cell) -> None:
+    channels = dict(cell.channels)
+    group["facts"] = _facts(cell)
+    group.attrs["sha256"] = _channel_digest(channels)
+    root = group.create_group("channels")
+    for name, channel in channels.items():
+        for key, array in _arrays(channel).items():
+            root.create_dataset(f"{name}/{key}", data=array, fletcher32=array.size > 0)
+
+
+class _Source:
+    """A store's file, opened once in each process that reads it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self._file: h5py.File | None = None
+        self._pid = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Source, (self.path,)
+
+    def open(self) -> h5py.File:
+        if self._file is None or self._pid != os.getpid():
+            if not self.path.is_file():
+                raise BatdlError(f"There is no file {self.path}. Make one with `batdl import`.")
+            if not is_store(self.path):
+                raise BatdlError(
+                    f"{self.path} is not a cell store, or is cut short. Make a store from cycler "
+                    "files with `batdl import`."
+                )
+            file = h5py.File(self.path, "r", locking=False)
+            if file.attrs["version"] > VERSION:
+                raise BatdlError(
+                    f"{self.path} is a store of version {file.attrs['version']}, and this batdl "
+                    f"reads up to version {VERSION}. Upgrade batdl."
+                )
+            self._file, self._pid = file, os.getpid()
+        return self._file
+
+    def damaged(self, error: Exception) -> BatdlError:
+        return BatdlError(f"{self.path} is damaged ({error}). Delete it and make it again.")
+
+
+class _StoredChannels(Mapping[str, Channel]):
+    """Reads a channel at each access, so that a large store never sits in memory."""
+
+    def __init__(self, source: _Source, group: str, names: list[str]) -> None:
+        self._source, self._group, self._names = source, group, names
+
+    def __getitem__(self, name: str) -> Channel:
+        if name not in self._names:
+            raise KeyError(name)
+        try:
+            group = self._source.open()[f"{self._group}/channels/{name}"]
+            return Channel(**{key: dataset[()] for key, dataset in group.items()})
+        except (OSError, KeyError, RuntimeError) as error:
+            raise self._source.damaged(error) from error
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def digest(self) -> str:
+        return str(self._source.open()[self._group].attrs["sha256"])

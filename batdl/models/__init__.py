@@ -1,0 +1,1 @@
+"""Models: they fit on cells and return forecasts."""

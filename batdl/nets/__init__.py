@@ -1,0 +1,1 @@
+"""Plain networks and losses: from tensors to tensors."""

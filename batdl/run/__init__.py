@@ -1,0 +1,1 @@
+"""One training run, its repeats, resuming and sweeps."""

@@ -1,0 +1,1 @@
+"""Simulated cells for the demo and the tests."""

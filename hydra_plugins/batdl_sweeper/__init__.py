@@ -1,0 +1,1 @@
+"""The Optuna sweeper, where Hydra looks for plugins."""
