@@ -1,0 +1,42 @@
+"""Han's inputs and labels (eq. 7): the ΔQ sequences, ten capacity levels and their cycles."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from batdl.cell import Cell
+from batdl.datamodules.tensors import Batch, TensorDataModule, to_tensors
+from batdl.features.delta_q import delta_q_sequences
+from batdl.features.labels import Example, capacity_levels
+
+
+def trajectory_inputs(cells: Sequence[Cell], early_cycles: int, eol_fraction: float) -> Batch:
+    """`sequences` (cells, 2, cycles) and `levels` (cells, 10), as shares of nominal capacity."""
+    levels = [capacity_levels(c, early_cycles, eol_fraction) / c.nominal_Ah for c in cells]
+    sequences = [delta_q_sequences(cell, early_cycles) for cell in cells]
+    return to_tensors({"sequences": np.array(sequences), "levels": np.array(levels)})
+
+
+class TrajectoryDataModule(TensorDataModule):
+    """Batches of `trajectory_inputs` with `points` (cells, 10), the cycle at each level."""
+
+    def __init__(
+        self,
+        train: Sequence[Example],
+        val: Sequence[Example],
+        early_cycles: int,
+        eol_fraction: float,
+    ) -> None:
+        def tensors(examples: Sequence[Example]) -> Batch:
+            points = [
+                each.fade.points(
+                    capacity_levels(each.cell, early_cycles, eol_fraction), early_cycles
+                )
+                for each in examples
+            ]
+            inputs = trajectory_inputs([each.cell for each in examples], early_cycles, eol_fraction)
+            return inputs | to_tensors({"points": np.array(points)})
+
+        super().__init__(tensors(train), tensors(val) if val else None)

@@ -1,0 +1,233 @@
+"""The contract of every model: fit on cells, return forecasts, save and load."""
+
+from __future__ import annotations
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from batdl.cell import CAPACITY, Cell
+from batdl.errors import BatdlError
+from batdl.exhibits import Exhibit
+from batdl.features.labels import Example, Fade, observed_fade
+from batdl.features.window import early_window, on_grid
+from batdl.forecast import Forecast
+from batdl.models.context import Context
+from batdl.models.domain import Domain
+
+log = logging.getLogger(__name__)
+
+State = dict[str, Any]
+"""What a fit learned: nested dicts and lists of arrays, tensors, numbers, text and None."""
+
+_FEWEST_EARLY_CYCLES = 10
+_LATEST_START = 10
+_MISSING_AT_END = 2
+
+
+@dataclass(kw_only=True, eq=False)
+class Model(ABC):
+    """The base of all models. A subclass is a dataclass whose fields are its settings.
+
+    `fit` and `predict` cut each cell at `early_cycles`, repair it and put its curves on the
+    training grid before a subclass sees it, so no subclass can read a later cycle.
+    """
+
+    early_cycles: int = 100
+    eol_fraction: float = 0.8
+
+    fewest_cells: ClassVar[int] = 3
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.early_cycles, int) or self.early_cycles < _FEWEST_EARLY_CYCLES:
+            raise BatdlError(
+                f"early_cycles must be a whole number of at least {_FEWEST_EARLY_CYCLES}, "
+                f"not {self.early_cycles}."
+            )
+        if not isinstance(self.eol_fraction, float) or not 0 < self.eol_fraction < 1:
+            raise BatdlError(
+                f"eol_fraction must lie between 0 and 1, such as 0.8, not {self.eol_fraction}."
+            )
+        self._domain: Domain | None = None
+
+    # What a subclass defines.
+
+    @property
+    @abstractmethod
+    def needs(self) -> tuple[str, ...]:
+        """The channels that a cell must have."""
+
+    @abstractmethod
+    def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
+        """Learn from `train`. `val`, which may be empty, is only for stopping and choosing."""
+
+    @abstractmethod
+    def _predict(self, cells: list[Cell]) -> list[Forecast]:
+        """Forecast cells that are already cut and repaired."""
+
+    @abstractmethod
+    def _state(self) -> State:
+        """All that `_fit` learned."""
+
+    @abstractmethod
+    def _restore(self, state: State) -> None:
+        """The inverse of `_state`. Tensors come back as NumPy arrays, and tuples as lists."""
+
+    # What a subclass may override.
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """The channels that the model is shown where a cell has them."""
+        return tuple(dict.fromkeys((CAPACITY, *self.needs)))
+
+    @property
+    def early_life(self) -> bool:
+        """False for a model that reads a cell's whole record."""
+        return True
+
+    @property
+    def uses_censored(self) -> bool:
+        """Whether `_fit` takes cells that have not reached end of life."""
+        return False
+
+    def exhibits(self) -> list[Exhibit]:
+        """The fitted model's own plots and tables, for the report."""
+        return []
+
+    def own_metrics(self, forecasts: Sequence[Forecast], fades: Sequence[Fade]) -> dict[str, float]:
+        """Metrics that only this model's paper defines, over cells that are not censored."""
+        return {}
+
+    def view(self, cell: Cell) -> Cell:
+        """What the model may see of a cell. Its notes list the repairs."""
+        if self.early_life:
+            return early_window(cell, self.early_cycles, self.reads)
+        return cell.until(None, self.reads)
+
+    def shortcomings(self, view: Cell) -> list[str]:
+        """What a cell's view lacks for this model, whatever the model was trained on."""
+        if missing := [name for name in self.needs if name not in view]:
+            return [f"it lacks the channel{'s' * (len(missing) > 1)} {', '.join(missing)}"]
+        if not self.early_life:
+            return []
+        for name in self.needs:
+            cycle = view[name].cycle
+            if (
+                cycle[-1] < self.early_cycles - _MISSING_AT_END
+                or cycle[0] > _LATEST_START
+                or len(cycle) < self.early_cycles / 2
+            ):
+                return [
+                    f"the model reads the first {self.early_cycles} cycles, and {name} has "
+                    f"{len(cycle)} of them (cycles {cycle[0]} to {cycle[-1]})"
+                ]
+        if CAPACITY in self.needs:
+            health = float(view[CAPACITY].at(self.early_cycles)) / view.nominal_Ah
+            if health <= self.eol_fraction:
+                return [
+                    f"it is at {health:.0%} of its nominal capacity by cycle {self.early_cycles}, "
+                    "past end of life already (check the nominal capacity)"
+                ]
+        return []
+
+    # What users call.
+
+    def fit(
+        self, train: Sequence[Cell], val: Sequence[Cell] = (), *, context: Context | None = None
+    ) -> Self:
+        """Fit on cells that were cycled to end of life. Cells that cannot be used are logged."""
+        reasons = {cell: self.why_not_train(cell) for cell in (*train, *val)}
+        for cell, reason in reasons.items():
+            if reason:
+                log.warning("Left out %s: %s.", cell.cell_id, reason)
+        examples = [
+            [self.example(cell) for cell in cells if not reasons[cell]] for cells in (train, val)
+        ]
+        return self.fit_examples(examples[0], examples[1], context or Context())
+
+    def check(self, cell: Cell) -> list[str]:
+        """Why the fitted model cannot forecast this cell. Empty if it can."""
+        view = self.view(cell)
+        return self.domain.misfits(view) + self.shortcomings(view)
+
+    def predict(self, cells: Sequence[Cell]) -> list[Forecast]:
+        """One forecast for each cell, in order."""
+        for cell in cells:
+            if reasons := self.check(cell):
+                raise BatdlError(f"Cannot forecast cell {cell.cell_id}: {'; '.join(reasons)}.")
+        return self.predict_views([self.view(cell) for cell in cells])
+
+    def save(self, folder: str | Path) -> None:
+        """Write all that prediction needs; `batdl.load_model` reads it."""
+        from batdl.models.saving import save_model
+
+        save_model(self, Path(folder))
+
+    # What runs, and models built from other models, call.
+
+    @property
+    def domain(self) -> Domain:
+        """The kind of cell that the model was trained on."""
+        if self._domain is None:
+            raise BatdlError("The model has not been trained. Call fit, or load a saved model.")
+        return self._domain
+
+    def example(self, cell: Cell) -> Example:
+        return Example(self.view(cell), observed_fade(cell, self.eol_fraction))
+
+    def why_not_train(self, cell: Cell, *, keep_censored: bool = False) -> str:
+        """Why a cell is of no use for training, or "" if it is."""
+        if reasons := self.shortcomings(self.view(cell)):
+            return "; ".join(reasons)
+        if CAPACITY not in cell:
+            return f"it lacks the channel {CAPACITY}"
+        fade = observed_fade(cell, self.eol_fraction)
+        if fade.life is None and not (self.uses_censored or keep_censored):
+            return (
+                f"it has not reached end of life by cycle {fade.last_cycle} (censored), and this "
+                "model cannot learn from such a cell"
+            )
+        if self.early_life and fade.life is not None and fade.life <= self.early_cycles + 1:
+            return f"its life of {fade.life:.0f} cycles ends within early_cycles"
+        return ""
+
+    def fit_examples(
+        self, train: Sequence[Example], val: Sequence[Example], context: Context
+    ) -> Self:
+        """`fit`, for cells that are already cut and labelled."""
+        finished = sum(example.fade.life is not None for example in train)
+        if finished < self.fewest_cells:
+            raise BatdlError(
+                f"Too few cells: {finished} training cells have reached end of life, and this "
+                f"model needs {self.fewest_cells}. Add cells, use split=all or raise eol_fraction."
+            )
+        self._domain = Domain.of([example.cell for example in train])
+        usable = [
+            [
+                Example(self._aligned(example.cell), example.fade)
+                for example in examples
+                if self.uses_censored or example.fade.life is not None
+            ]
+            for examples in (train, val)
+        ]
+        self._fit(usable[0], usable[1], context)
+        return self
+
+    def predict_views(self, views: Sequence[Cell]) -> list[Forecast]:
+        """`predict`, for cells that are already cut and checked."""
+        return self._predict([self._aligned(view) for view in views]) if views else []
+
+    def state(self) -> State:
+        return {"domain": asdict(self.domain), "learned": self._state()}
+
+    def restore(self, state: State) -> Self:
+        self._domain = Domain(**state["domain"])
+        self._restore(state["learned"])
+        return self
+
+    def _aligned(self, view: Cell) -> Cell:
+        grid = self.domain.voltage_V
+        return view if grid is None else on_grid(view, grid)

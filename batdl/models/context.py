@@ -1,0 +1,54 @@
+"""Where and how one fit runs, as opposed to what it fits."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """The `trainer` config group."""
+
+    accelerator: str = "auto"
+    devices: int | str | list[int] = 1
+    strategy: str = "auto"
+    precision: str = "32-true"
+    threads: int = 1
+    checkpoint_every_s: float = 30.0
+
+
+@dataclass(frozen=True)
+class Context:
+    """The seed, the hardware and the outputs of one fit.
+
+    Attributes:
+        checkpoints: A folder to save checkpoints in and to resume from.
+        tensorboard: A folder for TensorBoard events.
+        progress: Called with the share, 0 to 1, of the fit that is done.
+    """
+
+    seed: int = 0
+    hardware: Hardware = field(default_factory=Hardware)
+    checkpoints: Path | None = None
+    tensorboard: Path | None = None
+    progress: Callable[[float], None] | None = None
+
+    def report(self, share: float) -> None:
+        if self.progress is not None:
+            self.progress(share)
+
+    def stage(self, name: str, index: int = 0, count: int = 1) -> Context:
+        """The context of part `index` of `count`, with a seed and folders of its own.
+
+        A model that trains several networks gives each a stage with a different name.
+        """
+        return replace(
+            self,
+            seed=zlib.crc32(f"{self.seed}/{name}".encode()) % 2**31,
+            checkpoints=self.checkpoints and self.checkpoints / name,
+            tensorboard=self.tensorboard and self.tensorboard / name,
+            progress=lambda share: self.report((index + share) / count),
+        )
