@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from batdl.models.base import Model
     from batdl.models.saving import load_model
     from batdl.run.config import create_model, load_data
+    from batdl.run.folder import Run
+    from batdl.run.training import train
 
 __version__ = "0.1.0"
 
@@ -26,10 +28,12 @@ _HOMES = {
     "Channel": "cell",
     "Forecast": "forecast",
     "Model": "models.base",
+    "Run": "run.folder",
     "create_model": "run.config",
     "load_data": "run.config",
     "load_model": "models.saving",
     "read_store": "io.store",
+    "train": "run.training",
     "write_store": "io.store",
 }
 
@@ -39,10 +43,12 @@ __all__ = [
     "Channel",
     "Forecast",
     "Model",
+    "Run",
     "create_model",
     "load_data",
     "load_model",
     "read_store",
+    "train",
     "write_store",
 ]
 

@@ -1,0 +1,20 @@
+"""`batdl download`."""
+
+from __future__ import annotations
+
+import argparse
+
+_DATA_SETS = ("severson", "attia_charging", "matr")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", choices=_DATA_SETS, help="the data set")
+    parser.epilog = "BATDL_CACHE moves the cache. BATDL_MIRROR, a folder or URL, replaces the host."
+
+
+def run(args: argparse.Namespace) -> int:
+    from batdl.io.cache import cache_folder
+    from batdl.run.config import load_data
+
+    print(f"{args.name}: {len(load_data(args.name))} cells are in {cache_folder()}")
+    return 0

@@ -1,0 +1,49 @@
+"""A finished run or trial in TensorBoard: hyperparameters, metrics and figures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+from matplotlib.image import imread
+from omegaconf import DictConfig, OmegaConf
+from torch.utils.tensorboard import SummaryWriter
+
+from batdl.report.page import Page
+
+
+def write_summary(
+    folder: Path,
+    page: Page,
+    config: DictConfig,
+    choices: Mapping[str, str],
+    metrics: Mapping[str, Mapping[str, float]],
+) -> None:
+    settings = _flatten(OmegaConf.to_container(config)) | dict(choices)
+    scores = {f"final/{name}/{k}": v for name, each in metrics.items() for k, v in each.items()}
+    write_hyperparameters(folder, settings | {"simulated": page.simulated}, scores)
+    with SummaryWriter(str(folder)) as writer:
+        for plot in page.plots():
+            title = plot.title + " (simulated)" * page.simulated
+            writer.add_image(title, imread(BytesIO(plot.png))[..., :3], dataformats="HWC")
+
+
+def write_hyperparameters(
+    folder: Path, settings: Mapping[str, Any], scores: Mapping[str, float]
+) -> None:
+    """One row of TensorBoard's hyperparameter view."""
+    plain = {k: v if isinstance(v, int | float) else str(v) for k, v in settings.items()}
+    with SummaryWriter(str(folder)) as writer:
+        writer.add_hparams(plain, dict(scores), run_name=".")
+
+
+def _flatten(node: Any, prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in node.items():
+        if isinstance(value, dict):
+            flat |= _flatten(value, f"{prefix}{key}.")
+        elif not str(key).startswith("_"):
+            flat[f"{prefix}{key}"] = value
+    return flat

@@ -1,0 +1,2 @@
+# No interval, unless the model has its own.
+{}

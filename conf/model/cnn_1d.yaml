@@ -1,0 +1,22 @@
+# Han 2024: convolutions with pooling.
+_target_: batdl.models.trajectory.TrajectoryModel
+net:
+  _target_: batdl.nets.trajectory.PooledCnn
+  _partial_: true
+  channels: [16, 32]
+  kernel_size: 5
+  hidden_size: 32
+trend_matching: false
+trend_weight: 0.1
+training:
+  _target_: batdl.models.task.Training
+  epochs: 300
+  batch_size: null
+  validate_every: 10
+  patience: null
+  cosine_decay: false
+  optimizer:
+    _target_: torch.optim.AdamW
+    _partial_: true
+    lr: 0.003
+    weight_decay: 0.01

@@ -1,0 +1,2 @@
+# The training cells' mean life and mean curve.
+_target_: batdl.models.mean.MeanModel

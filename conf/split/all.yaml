@@ -1,0 +1,3 @@
+# Train on every cell, for deployment.
+_target_: batdl.evaluation.splits.everything
+_partial_: true

@@ -1,0 +1,3 @@
+# The published training, primary and secondary sets.
+_target_: batdl.evaluation.splits.paper
+_partial_: true
