@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import signal
 import sys
@@ -13,34 +12,50 @@ from unittest.mock import patch
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
 
 from batdl.console import print_table, show_log
 from batdl.report.tables import metrics_table
 from batdl.run.config import CONF, Setup, short_errors
 from batdl.run.folder import Run
-from batdl.run.training import resume, start
-
-log = logging.getLogger(__name__)
+from batdl.run.training import resume, resume_target, start
 
 
 def run(words: Sequence[str]) -> int:
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as on Ctrl-C
     try:
-        resuming = any(word.startswith("resume=") and word != "resume=null" for word in words)
-        if resuming and not any(word.startswith("-") for word in words):
-            _show(resume(words))
-            return 0
-        # Hydra reads the process's arguments, and prints a traceback unless told to raise.
-        with (
-            patch.object(sys, "argv", ["batdl train", *words]),
-            patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
-            short_errors(),
-        ):
-            hydra.main(str(CONF), "train", version_base="1.3")(job)()
+        folder = resume_target(words)
+        if folder and (folder / "multirun.yaml").is_file():
+            _hydra(_multirun_again(folder, words))
+        elif folder and not any(word.startswith("-") for word in words):
+            _show(resume(folder, words))
+        else:
+            _hydra(words)
         return 0
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+def _hydra(words: Sequence[str]) -> None:
+    # Hydra reads the process's arguments, and prints a traceback unless told to raise.
+    with (
+        patch.object(sys, "argv", ["batdl train", *words]),
+        patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+        short_errors(),
+    ):
+        hydra.main(str(CONF), "train", version_base="1.3")(job)()
+
+
+def _multirun_again(folder: Path, words: Sequence[str]) -> list[str]:
+    """The command that began a grid or a study, then any new overrides, in the same folder."""
+    began = OmegaConf.load(folder / "multirun.yaml").hydra.overrides
+    latest = {
+        word.partition("=")[0]: word
+        for word in (*began.hydra, *began.task, *words, f"hydra.sweep.dir='{folder}'", "-m")
+        if not word.startswith(("resume=", "hydra.mode="))
+    }
+    return list(latest.values())
 
 
 def job(config: DictConfig) -> None:
@@ -50,10 +65,13 @@ def job(config: DictConfig) -> None:
     setup = Setup.of(config, hydra_config)
     if setup.config.workers == "auto" and hydra_config.runtime.choices["hydra/launcher"] != "basic":
         setup.config.workers = 1  # the launcher shares out the cores
+    folder = _relative(Path(hydra_config.runtime.output_dir))
     if setup.config.resume:
-        _show(resume(setup.overrides))
+        _show(resume(Path(setup.config.resume), setup.overrides, setup))
+    elif hydra_config.mode == RunMode.MULTIRUN and Run(folder).started:
+        _show(resume(folder, setup.overrides, setup))  # a resumed grid, or a requeued Slurm job
     else:
-        _show(start(setup, _relative(Path(hydra_config.runtime.output_dir))))
+        _show(start(setup, folder))
 
 
 def _relative(path: Path) -> Path:

@@ -87,6 +87,23 @@ def everything(cells: Sequence[Cell], seed: int) -> list[Fold]:
     return [Fold(list(cells))]
 
 
+def inner_folds(outer: Fold, seed: int, folds: int) -> list[Fold]:
+    """Cross-validation inside a fold's training cells, for choosing settings.
+
+    The fold's test cells appear nowhere. Protocols stay together where there are enough of them.
+    """
+    cells = outer.train
+    if not 2 <= folds <= len(cells):
+        raise BatdlError(f"Cannot cross-validate {len(cells)} training cells in {folds} folds.")
+    protocols = {cell.protocol for cell in cells}
+    if "" not in protocols and len(protocols) >= 2 * folds:
+        inner = protocol_cv(cells, seed, folds)
+    else:
+        parts = np.array_split(np.random.default_rng(seed).permutation(len(cells)), folds)
+        inner = [_hold_out(cells, [cells[index] for index in part]) for part in parts]
+    return [Fold(fold.train, outer.val, {"cv": fold.tests["test"]}) for fold in inner]
+
+
 def _groups(cells: Sequence[Cell], fact: str, split: str) -> dict[str, list[Cell]]:
     groups: dict[str, list[Cell]] = {}
     for cell in cells:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -25,8 +24,8 @@ def train(*overrides: str, out: str | Path | None = None) -> Run:
     Args:
         out: The run folder; a new one under `outputs/` by default.
     """
-    if any(word.startswith("resume=") and word != "resume=null" for word in overrides):
-        return resume(overrides)
+    if folder := resume_target(overrides):
+        return resume(folder, overrides)
     setup = compose(overrides)
     if out is None:
         day, time = datetime.now().strftime("%Y-%m-%d %H-%M-%S.%f").split()
@@ -43,42 +42,54 @@ def start(setup: Setup, folder: Path) -> Run:
     return run
 
 
-def resume(overrides: Sequence[str]) -> Run:
-    """Finish the run that the override `resume=RUN` names.
+def resume_target(overrides: Sequence[str]) -> Path | None:
+    """The folder that a `resume=` override names."""
+    names = [word.partition("=")[2] for word in overrides if word.startswith("resume=")]
+    return Path(names[-1].strip("'\"")).expanduser() if names and names[-1] != "null" else None
 
-    The other overrides may repeat the run's own, or change the trainer or the workers.
+
+def resume(folder: Path, overrides: Sequence[str] = (), asked: Setup | None = None) -> Run:
+    """Finish the run in a folder.
+
+    Args:
+        overrides: They may repeat the run's own, or change the trainer or the workers.
+        asked: What the overrides compose to, if the caller has composed them already.
     """
-    words = [word for word in overrides if not word.startswith(("resume=", "hydra."))]
-    name = [word for word in overrides if word.startswith("resume=")][-1].partition("=")[2]
-    run = Run(Path(name.strip("'\"")).expanduser())
+    run = Run(folder)
+    words = [word for word in overrides if not word.startswith(("resume=", "hydra.", "hydra/"))]
     keys = {word.lstrip("+~").partition("=")[0].partition(".")[0] for word in words}
     if not run.started:
         if keys <= set(_FREE_ON_RESUME):
             raise BatdlError(
-                f"There is no run to resume in {run.folder}. Check the path. If the run stopped in "
+                f"There is no run to resume in {folder}. Check the path. If the run stopped in "
                 "its first moment, give its whole command again."
             )
-        log.warning("%s holds no run yet, so it starts from the beginning.", run.folder)
-        return start(compose(words), run.folder)
+        log.warning("%s holds no run yet, so it starts from the beginning.", folder)
+        return start(asked or compose(words), folder)
 
     with claim(run):
         setup = run.setup
         if words:
-            saved, asked = setup.config, compose([*setup.overrides, *words]).config
-            for key in sorted(keys & set(map(str, saved))):
+            wanted = (asked or compose([*setup.overrides, *words])).config
+            for key in map(str, list(setup.config)):
                 if key in _FREE_ON_RESUME:
-                    saved[key] = asked[key]
-                elif asked[key] != saved[key]:
-                    raise BatdlError(
-                        f"{run.folder} began with other settings for {key}. Resume it without "
-                        "that override, or start a new run."
-                    )
-            setup = replace(setup, config=saved)
+                    if key in keys:
+                        setup.config[key] = wanted[key]
+                elif key != "resume" and (key in keys or "experiment" in keys):
+                    _require_same(run, key, setup.config[key], wanted[key])
         if run.finished:
-            log.info("%s is finished already.", run.folder)
+            log.info("%s is finished already.", folder)
         else:
             _complete(run, setup)
     return run
+
+
+def _require_same(run: Run, key: str, began_with: object, wanted: object) -> None:
+    if wanted != began_with:
+        raise BatdlError(
+            f"{run.folder} began with other settings for {key}. Resume it without that override, "
+            "or start a new run in another folder."
+        )
 
 
 def _complete(run: Run, setup: Setup) -> None:
