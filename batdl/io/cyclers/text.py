@@ -1,0 +1,262 @@
+"""Delimited text: finding the header under whatever stands above it, and the rows in blocks."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.csv
+
+from batdl.errors import BatdlError
+from batdl.io.cyclers import limits
+from batdl.io.cyclers.formats import Overrides, is_samples, is_summary, match, plain
+from batdl.io.cyclers.values import BLANKS, decimal_mark, is_number
+
+PROBE_ROWS = 300
+_BLOCK_BYTES = 4 << 20
+_HEADER_LINES = 1000
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+# Numbers are the same bytes in all of these, so an encoding matters only for the header's names.
+_ENCODINGS = ("utf-8", "cp1252", "gb18030")
+
+Blocks = Callable[[Collection[int], Collection[int]], Iterator[dict[int, pa.Array]]]
+
+
+@dataclass
+class Table:
+    """A table in any kind of file.
+
+    Attributes:
+        probe: The first rows, as text.
+        blocks: Takes the indices of columns of numbers and of text, and yields those columns a
+            block of rows at a time. A column of numbers comes as text if it is untidy.
+        torn_rows: How many rows `blocks` has left out because they do not fit the header.
+    """
+
+    container: str
+    header: list[str]
+    probe: list[list[str]]
+    blocks: Blocks
+    decimal: str = "."
+    maker: str = ""
+    torn_rows: int = 0
+
+
+def open_text(path: Path, overrides: Overrides, container: str = "text") -> Table:
+    """Open a file in UTF-8 or a legacy code page."""
+    with path.open("rb") as file:
+        head = file.read(limits.LINE_BYTES)
+        lines = head.splitlines(keepends=True)[: -1 if file.read(1) else None]
+    if not lines:
+        raise _line_too_long()
+    at, height, delimiter, header = _find_header(lines, overrides)
+    start = sum(map(len, lines[: at + height]))
+    depth = _layers(lines[:at], header, delimiter)
+    if depth:
+        header[0] = "Cycle Index"
+    reader = _Reader(path, start, delimiter, depth)
+    first_rows = reader.flatten(b"".join(lines[at + height :][: 3 * PROBE_ROWS]))
+    rows = [row for row in reader.rows(first_rows) if any(row)][:PROBE_ROWS]
+    probe = [(row + [""] * len(header))[: len(header)] for row in rows]
+    used = {columns[0].index for columns in match(header, overrides).values()}
+    decimal = decimal_mark(row[index] for row in probe for index in used)
+
+    def blocks(numbers: Collection[int], texts: Collection[int]) -> Iterator[dict[int, pa.Array]]:
+        return reader.blocks(table, numbers, texts)
+
+    table = Table(container, header, probe, blocks, decimal, "Neware, in layers" if depth else "")
+    return table
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, trimmed."""
+    if delimiter == " ":
+        return line.split()
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
+    except csv.Error:
+        return []
+
+
+def _find_header(lines: list[bytes], overrides: Overrides) -> tuple[int, int, str, list[str]]:
+    """The header's line, its height in lines, its delimiter and its names."""
+    summary, nearest, rows_of_data = None, (1, list[str]()), 0
+    for at, line in enumerate(lines[:_HEADER_LINES]):
+        if len(re.findall(rb"\d", line)) > len(re.findall(rb"[A-Za-z\x80-\xff]", line)):
+            rows_of_data += 1
+            if summary and rows_of_data > 20:
+                break
+            continue
+        for height, delimiter, header in _headers(lines[at : at + 2]):
+            roles = match(header, overrides)
+            if is_samples(roles):
+                return at, height, delimiter, header
+            if is_summary(roles) and not summary:
+                summary, rows_of_data = (at, height, delimiter, header), 0
+            nearest = max(nearest, (len(roles), header), key=lambda pair: pair[0])
+    if summary:
+        return summary
+    first = next((line for line in lines if line.strip()), b"").decode(errors="replace")
+    raise unrecognised(nearest[1] or [first.strip()], overrides)
+
+
+def _headers(lines: list[bytes]) -> Iterator[tuple[int, str, list[str]]]:
+    """Each way to read a line as a header: alone, or with units on the line below."""
+    for encoding in _ENCODINGS[: 1 if lines[0].isascii() else None]:
+        line, *below = (each.decode(encoding, "replace").strip("\ufeff\r\n") for each in lines)
+        for delimiter in _DELIMITERS:
+            header = split(line, delimiter) if delimiter in line else []
+            if not 1 < len(header) < 2000 or (delimiter == " " and re.search("[\t;,]", line)):
+                continue
+            under = split(below[0], delimiter) if below else []
+            if any(under[:2]) and not any(is_number(cell) and cell != "1" for cell in under):
+                under += [""] * len(header)
+                joined = [f"{name} {under[i]}".strip() for i, name in enumerate(header)]
+                if len(match(joined, Overrides())) >= len(match(header, Overrides())):
+                    yield 2, delimiter, joined
+            yield 1, delimiter, header
+
+
+def unrecognised(header: Sequence[str], overrides: Overrides) -> BatdlError:
+    """The error for a table that is neither a time series nor a capacity per cycle."""
+    roles = match(header, overrides)
+    missing = [role for role in ("time", "current", "voltage") if role not in roles]
+    shown = ", ".join(name for name in header if name)
+    shown = "".join(c for c in shown[:300] if c.isprintable()) + "..." * (len(shown) > 300)
+    return BatdlError(
+        f"no column for {' or '.join(missing)} was found in a header (the nearest: {shown!r}). "
+        "A time series needs time, current and voltage; a capacity table needs cycle and "
+        f"discharge capacity. Name a column with --column {missing[0]}=NAME."
+    )
+
+
+def _layers(above: list[bytes], header: list[str], delimiter: str) -> int:
+    """How many columns a record is indented by, if rows of cycles and steps stand between."""
+    depth = next(index for index, name in enumerate(header) if name)
+    filled = [line for line in above if line.strip(b" \t\r\n,;")]
+    if not 0 < depth <= len(filled):
+        return 0
+    name = split(filled[-depth].decode(errors="replace"), delimiter)[:1]
+    return depth if name and (plain(name[0]).startswith("cyc") or not name[0].isascii()) else 0
+
+
+def _line_too_long() -> BatdlError:
+    return BatdlError(
+        f"it has a line of over {limits.LINE_BYTES / 1e6:g} MB, the limit, so it is no table. "
+        "Export the test as CSV."
+    )
+
+
+class _Reader:
+    """Parses tidy blocks with Arrow, and tidies the others first."""
+
+    def __init__(self, path: Path, start: int, delimiter: str, depth: int) -> None:
+        self._path, self._start, self._depth = path, start, depth
+        self._aligned = delimiter == " "
+        self._delimiter = "\t" if self._aligned else delimiter
+        self._cycle = b""
+
+    def blocks(
+        self, table: Table, numbers: Collection[int], texts: Collection[int]
+    ) -> Iterator[dict[int, pa.Array]]:
+        self._cycle = b""
+        as_text = dict.fromkeys([*numbers, *texts], pa.string())
+        typed = as_text | dict.fromkeys(set(numbers) - set(texts), pa.float64())
+        for raw in self._lines():
+            block = self.flatten(raw)
+            if not block.endswith((b"\n", b"\r")):  # the last line may have been cut short
+                cut = max(block.rfind(b"\n"), block.rfind(b"\r")) + 1
+                if 0 < sum(map(len, self.rows(block[cut:]))) < len(_trimmed(table.probe[0])):
+                    block, table.torn_rows = block[:cut], table.torn_rows + 1
+            if not block or block.isspace():
+                continue
+            try:
+                yield self._parse(block, typed, table)
+            except pa.ArrowInvalid:
+                if tidy := self._tidy(block, table):
+                    yield self._parse(tidy, as_text, table)
+
+    def flatten(self, block: bytes) -> bytes:
+        """The records alone, each with the number of the cycle row above it in its first column."""
+        if self._aligned:
+            return re.sub(rb"[ \t]+", b"\t", re.sub(rb"(?m)^[ \t]+", b"", block))
+        if not self._depth:
+            return block
+        mark = self._delimiter.encode()
+        blank = rb'(?:""| +)?' + re.escape(mark)
+        block = b"\n" + (block if b"\n" in block else block.replace(b"\r", b"\n"))
+        if self._depth == 2:
+            block = re.sub(rb"\n" + blank + rb"(?!" + blank + rb")[^\n]*", b"", block)
+        first, *pieces = re.split(rb'\n[" ]*\t??(?<!\n\t)(\d+)[^\n]*', block)
+        records = []
+        for cycle, piece in zip([self._cycle, *pieces[::2]], [first, *pieces[1::2]], strict=True):
+            self._cycle = cycle
+            for indent in (b"\n", b'\n""', b"\n "):
+                piece = piece.replace(indent + mark, b"\n" + cycle + mark)
+            records.append(piece)
+        return b"".join(records)[1:]
+
+    def rows(self, block: bytes) -> Iterator[list[str]]:
+        """A block's rows, a line each, so that a stray quote spoils only its own."""
+        for line in block.splitlines():
+            yield split(line.decode(errors="replace").replace("\0", ""), self._delimiter)
+
+    def _lines(self) -> Iterator[bytes]:
+        with self._path.open("rb") as file:
+            file.seek(self._start)
+            while block := file.read(_BLOCK_BYTES):
+                if len(block) == _BLOCK_BYTES:
+                    cut = block.rfind(b"\n") + 1 or block.rfind(b"\r") + 1
+                    if len(block) - cut > limits.LINE_BYTES:
+                        raise _line_too_long()
+                    file.seek(cut - len(block), io.SEEK_CUR)
+                    block = block[:cut]
+                yield block
+
+    def _parse(self, block: bytes, types: dict[int, object], table: Table) -> dict[int, pa.Array]:
+        first = next(row for row in self.rows(block[: 1 << 14].lstrip(b"\r\n")))
+        if any(first[len(table.header) :]) or len(first) <= max(types):
+            raise pa.ArrowInvalid("The first row does not fit the header.")
+        parsed = pyarrow.csv.read_csv(
+            pa.BufferReader(block),
+            pyarrow.csv.ReadOptions(
+                column_names=[str(index) for index in range(len(first))],
+                block_size=len(block) + 1,
+                use_threads=False,
+            ),
+            pyarrow.csv.ParseOptions(delimiter=self._delimiter, quote_char=_quote(block)),
+            pyarrow.csv.ConvertOptions(
+                include_columns=[str(index) for index in types],
+                column_types={str(index): kind for index, kind in types.items()},
+                null_values=BLANKS,
+                strings_can_be_null=True,
+                decimal_point=table.decimal,
+            ),
+        )
+        if b'"' in block and len(parsed) < sum(map(bool, block.splitlines())):
+            raise pa.ArrowInvalid("A stray quote swallowed some lines.")
+        return {index: pa.concat_arrays(parsed[str(index)].chunks) for index in types}
+
+    def _tidy(self, block: bytes, table: Table) -> bytes:
+        """The block with every row as wide as the header; wider rows are counted and left out."""
+        width, out = len(table.header), io.StringIO()
+        writer = csv.writer(out, delimiter=self._delimiter, lineterminator="\n")
+        for row in self.rows(block):
+            if any(row[width:]):
+                table.torn_rows += 1
+            elif any(row):
+                writer.writerow((row + [""] * width)[:width])
+        return out.getvalue().encode()
+
+
+def _quote(block: bytes) -> str | bool:
+    return '"' if b'"' in block else False  # Arrow is quicker without
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max((index + 1 for index, cell in enumerate(row) if cell), default=0)]

@@ -1,0 +1,154 @@
+"""Cells of a table as numbers: decimals, durations, times of day, dates and state words."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batdl.io.cyclers.formats import plain
+
+BLANKS = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "NULL", "null", "None", "-", "--"]
+DAY_S = 86400.0
+
+_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AaPp](?:\.?[Mm]))?"
+_DATE = r"(\d{1,4})([-/. ])(\d{1,2}|[A-Za-z]{3,9})[-/. ]+(\d{2,4})"
+_MONTHS = "janfebmaraprmayjunjulaugsepoctnovdec"
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell holds a number, with either decimal mark."""
+    return bool(re.match(_NUMBER, cell.strip().replace(",", ".")))
+
+
+def decimal_mark(cells: Iterable[str]) -> str:
+    """The decimal mark of most of these cells. One like 1,234 counts only if all are like it."""
+    votes: Counter[str] = Counter()
+    for cell in cells:
+        if found := re.fullmatch(r"[+−-]?([\d.,' ]*)([.,])(\d+)([eE][+-]?\d+)?", cell.strip()):
+            unsure = re.fullmatch(r"[1-9]\d{0,2}", found[1]) and len(found[3]) == 3 and not found[4]
+            votes[found[2]] += 1 if unsure else 10**6
+    return "," if votes[","] > votes["."] else "."
+
+
+def numbers(cells: pa.Array, decimal: str = ".") -> np.ndarray:
+    """Cells as float64; NaN where a cell is blank or no number."""
+    if _is_text(cells):
+        text = pc.replace_substring(pc.utf8_trim_whitespace(cells), "−", "-")
+        group, mark = (",", r"\.") if decimal == "." else (r"\.", ",")
+        gaps = f"[{group}'\u2019 \u00a0\u202f]"
+        grouped = pc.match_substring_regex(
+            text, rf"^[+-]?[1-9]\d{{0,2}}({gaps}\d{{3}})+({mark}\d*)?$"
+        )
+        if pc.any(grouped).as_py():
+            text = pc.if_else(grouped, pc.replace_substring_regex(text, gaps, ""), text)
+        text = pc.replace_substring(text, decimal, ".")
+        cells = pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None)
+    values = _to_numpy(pc.cast(cells, pa.float64(), safe=False))
+    return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values
+
+
+def durations(cells: pa.Array, milliseconds_last: bool = False) -> np.ndarray:
+    """Seconds from `hh:mm:ss`, `mm:ss`, `2d 03:04:05` and the like."""
+    weights = np.array([1e-3] * milliseconds_last + [1, 60, 3600, DAY_S, np.nan])
+    text = pc.ascii_trim_whitespace(pc.replace_substring(cells, "d ", ":"))
+    parts = pc.split_pattern(text, ":")
+    try:
+        values = _to_numpy(pc.cast(parts.values, pa.float64()))
+        tidy = not (values[np.asarray(parts.offsets)[:-1].clip(max=len(values) - 1)] % 1).any()
+    except (pa.ArrowInvalid, IndexError):
+        tidy = False
+    if not tidy:
+        days = r"^\s*(\d+)\s*(?:d(?:ays?)?,?|[-. ])\s*(\d+:\d+:)"
+        text = pc.replace_substring_regex(pc.ascii_lower(cells), days, r"\1:\2")
+        parts = pc.split_pattern(pc.replace_substring(text, ",", "."), ":")
+        values = numbers(parts.values)
+    ends = np.asarray(parts.offsets)[1:]
+    row = np.repeat(np.arange(len(cells)), np.diff(parts.offsets))
+    place = (ends[row] - 1 - np.arange(len(row))).clip(max=len(weights) - 1)
+    seconds = np.bincount(row, values * weights[place], len(cells))
+    return np.where(np.diff(parts.offsets) > 0, seconds, np.nan)
+
+
+def times_of_day(cells: pa.Array) -> np.ndarray:
+    """Seconds since midnight. The date is left aside, so the order of day and month is moot."""
+    names = iter("hmsp")
+    found = pc.extract_regex(cells, re.sub(r"\((?!\?)", lambda _: f"(?P<{next(names)}>", _CLOCK))
+    hour, minute, second, half = found.flatten()
+    hours = numbers(hour)
+    for letter, shift in (("a", 0), ("p", 12)):
+        marked = _to_numpy(pc.cast(pc.starts_with(half, letter, ignore_case=True), pa.float64()))
+        hours = np.where(marked == 1, hours % 12 + shift, hours)
+    return 3600 * hours + 60 * numbers(minute) + np.nan_to_num(numbers(second, ","))
+
+
+def directions(cells: pa.Array) -> np.ndarray:
+    """+1 where a state word means charge, -1 where it means discharge, and otherwise 0."""
+    if not _is_text(cells):
+        return np.zeros(len(cells))
+    coded = pc.dictionary_encode(cells, null_encoding="encode")
+    meanings = [_direction(plain(word or "")) for word in coded.dictionary.to_pylist()]
+    return np.array(meanings)[_to_numpy(pc.cast(coded.indices, pa.float64())).astype(int)]
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell starts with a calendar date."""
+    return bool(re.match(_DATE + r"(?![\d:])", cell.strip()))
+
+
+def moments(cell: str) -> tuple[float, float] | None:
+    """A date as Unix time, read month first and day first; NaN for a reading that cannot be."""
+    if is_number(cell):
+        value = float(cell.replace(",", "."))
+        return (value, value) if value > 1e8 else None
+    if not (date := re.match(_DATE, cell.strip())):
+        return None
+    first, mark, middle, last = date.groups()
+    month = int(middle) if middle.isdigit() else _MONTHS.find(middle[:3].lower()) // 3 + 1
+    year = int(last) + 2000 * (len(last) == 2)
+    if len(first) == 4:
+        readings = [(int(first), month, int(last))] * 2
+    elif mark == "." or not middle.isdigit():
+        readings = [(year, month, int(first))] * 2
+    else:
+        readings = [(year, int(first), month), (year, month, int(first))]
+    seconds = 0.0
+    if clock := re.search(_CLOCK, cell):
+        hour = int(clock[1]) % 12 + 12 * (clock[4][0] in "Pp") if clock[4] else int(clock[1])
+        seconds = 3600 * hour + 60 * int(clock[2]) + float((clock[3] or "0").replace(",", "."))
+    return _moment(*readings[0], seconds), _moment(*readings[1], seconds)
+
+
+def _moment(year: int, month: int, day: int, seconds: float) -> float:
+    try:
+        return (datetime(year, month, day, tzinfo=UTC) + timedelta(seconds=seconds)).timestamp()
+    except (ValueError, OverflowError):
+        return np.nan
+
+
+def _direction(word: str) -> int:
+    if re.search("^d$|disch|dchg|dch$|^dis$|放电", word):
+        return -1
+    return int(bool(re.search("^c$|charg|chg|^cha$|充电", word)))
+
+
+def _is_text(cells: pa.Array) -> bool:
+    return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
+
+
+def _to_numpy(cells: pa.Array) -> np.ndarray:
+    """A float64 array's values. `Array.to_numpy` would import pandas, which takes far longer."""
+    if not len(cells):
+        return np.empty(0)
+    valid, data = cells.buffers()
+    values = np.frombuffer(data, np.float64, len(cells), 8 * cells.offset)
+    if cells.null_count:
+        bits = np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")
+        values = np.where(bits[cells.offset : cells.offset + len(cells)], values, np.nan)
+    return values

@@ -1,0 +1,140 @@
+"""`batdl import` on generated exports: its time against pandas, and how time and memory scale."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from scripts.benchmarks.row import Row
+
+_SIZE = 150 * 10**6
+_ROWS_PER_CYCLE = 2000
+_PANDAS = "import sys, pandas; pandas.read_csv(sys.argv[1])"
+# A process starts with the peak memory of the one that made it, so a small one stands between.
+_WATCH = (
+    "import resource as r, subprocess, sys;"
+    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+    "u = r.getrusage(r.RUSAGE_CHILDREN); print(u.ru_utime + u.ru_stime, u.ru_maxrss)"
+)
+
+Layout = Callable[[dict[str, np.ndarray]], dict[str, np.ndarray]]
+
+
+class _Cost(NamedTuple):
+    cpu_s: float
+    peak_GB: float
+
+
+def rows(scratch: Path) -> Iterator[Row]:
+    """Whole processes, start-up included, by processor time; the best of three each."""
+    for name, layout in (("Arbin", _arbin), ("plain", _plain)):
+        export = _write(scratch / "export.csv", _SIZE, layout)
+        ours = min(_import(export, scratch).cpu_s for _ in range(3))
+        theirs = min(_run("-c", _PANDAS, str(export)).cpu_s for _ in range(3))
+        export.unlink()
+        yield Row(f"import a 150 MB {name} export", "pandas.read_csv", ours / theirs, 2)
+
+
+def scaling_rows(scratch: Path) -> Iterator[Row]:
+    """Ten times the size, in the layout with the most rows per byte; and ten times the files."""
+    costs = []
+    for size in (_SIZE, 10 * _SIZE):
+        export = _write(scratch / "export.csv", size, _plain)
+        costs.append(_import(export, scratch))
+        export.unlink()
+    small, large = costs
+    yield Row("import a 1.5 GB export", "one of 150 MB", large.cpu_s / small.cpu_s, 10)
+    yield Row("peak memory, importing 1.5 GB", "", large.peak_GB, 2, unit=" GB")
+
+    export = _write(scratch / "export.csv", _SIZE // 15, _plain)
+    peaks = []
+    for count in (5, 50):
+        folder = scratch / f"{count}-exports"
+        folder.mkdir()
+        for index in range(count):
+            (folder / f"cell{index}.csv").hardlink_to(export)
+        peaks.append(_import(folder, scratch).peak_GB)
+    yield Row("peak memory, importing 50 files", "5 files", peaks[1] / peaks[0], 1.1)
+
+
+def _import(source: Path, scratch: Path) -> _Cost:
+    store = scratch / "imported.h5"
+    cost = _run("-m", "batdl", "import", str(source), "--nominal-ah=1.1", f"--out={store}")
+    store.unlink()
+    return cost
+
+
+def _run(*words: str) -> _Cost:
+    command = [sys.executable, "-c", _WATCH, sys.executable, *words]
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    output = subprocess.check_output(command, env=environment, text=True)
+    seconds, peak = map(float, output.split())
+    return _Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)
+
+
+def _write(path: Path, size: int, layout: Layout) -> Path:
+    """Simulated cycles of charge, rest and discharge, until the file has this many bytes."""
+    rng = np.random.default_rng(0)
+    with path.open("wb") as file:
+        first = 0
+        while file.tell() < size:
+            table = pa.table(layout(_samples(first, 5, rng)))
+            if not first:
+                file.write(",".join(table.column_names).encode() + b"\n")
+            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
+            first += 5
+    return path
+
+
+def _samples(first: int, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    row = np.arange(first * _ROWS_PER_CYCLE, (first + count) * _ROWS_PER_CYCLE)
+    cycle, phase = np.divmod(row / _ROWS_PER_CYCLE, 1)
+    sign = np.select([phase < 0.45, phase < 0.55], [1, 0], -1)
+    charged, spent = (np.clip((phase - start) / 0.45, 0, 1) for start in (0, 0.55))
+    level = charged - spent
+    noise = rng.normal(size=(3, len(row)))
+    return {
+        "row": row,
+        "cycle": cycle.astype(int) + 1,
+        "time_s": (4.0 * row + 0.01 * noise[0].clip(0)).round(3),
+        "current_A": (sign * (1.1 + 2e-4 * noise[0])).round(4),
+        "voltage_V": (
+            3.1 + 0.4 * level - np.exp(-30 * level) + 0.05 * sign + 2e-4 * noise[1]
+        ).round(4),
+        "temperature_C": (30 + spent + 0.05 * noise[2]).round(2),
+        "charged": 1.1 * charged,
+        "spent": 1.1 * spent,
+    }
+
+
+def _plain(samples: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {n: samples[n] for n in ("cycle", "time_s", "current_A", "voltage_V", "temperature_C")}
+
+
+def _arbin(samples: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    time, charged, spent = samples["time_s"], samples["charged"], samples["spent"]
+    return {
+        "Data_Point": samples["row"],
+        "Test_Time": time,
+        "DateTime": 1_500_000_000 + time.astype(int),
+        "Step_Time": (time % 3600).round(3),
+        "Step_Index": 2 - np.sign(samples["current_A"]).astype(int),
+        "Cycle_Index": samples["cycle"],
+        "Current": samples["current_A"],
+        "Voltage": samples["voltage_V"],
+        "Charge_Capacity": charged.round(7),
+        "Discharge_Capacity": spent.round(7),
+        "Charge_Energy": (3.4 * charged).round(7),
+        "Discharge_Energy": (3.2 * spent).round(7),
+        "dV/dt": np.gradient(samples["voltage_V"]).round(7),
+        "Internal_Resistance": np.full(len(time), 0.0170976),
+        "Temperature": samples["temperature_C"],
+    }
