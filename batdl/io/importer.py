@@ -121,7 +121,7 @@ def _regroup(
     owned: dict[str, list[Path]] = {}
     rest: list[tuple[Path | str, list[Path]]] = []
     for entry, files in groups:
-        free = []
+        free: list[Path] = []
         for path in files:
             owners = (
                 n for text, n in patterns if text in (path.name, path.stem) or path.match(text)

@@ -105,7 +105,8 @@ def profile_channels(cycle: np.ndarray, charges: Iterable[np.ndarray]) -> dict[s
     for row, charge in enumerate(charges):
         stack[: len(charge), row, : charge.shape[1]] = charge
     lengths = np.isfinite(stack).sum(axis=2)
-    for row in np.flatnonzero((lengths[3] > 0) & (lengths[3] < lengths[0])):  # a sensor dropped out
+    dropped_out = (lengths[3] > 0) & (lengths[3] < lengths[0])
+    for row in np.flatnonzero(dropped_out).tolist():
         time, celsius = stack[[0, 3], row, : lengths[0, row]]
         known = np.isfinite(celsius)
         stack[3, row, : len(time)] = np.interp(time, time[known], celsius[known])

@@ -81,7 +81,7 @@ def find_cycles(samples: Samples, steps: Steps) -> Cycles:
         )
         cycles[names.MAX_TEMPERATURE] = np.fmax.reduceat(steps["max_C"], first)
     if "ohm" in steps:
-        _, last = _span(*[steps["ohm"] > 0] * 2, first)
+        _, last = _span(steps["ohm"] > 0, steps["ohm"] > 0, first)
         cycles[names.RESISTANCE] = steps["ohm"][last]
     return cycles
 

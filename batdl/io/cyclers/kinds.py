@@ -29,7 +29,7 @@ class _Discharge(NamedTuple):
     current: float
     first_V: float
     last_V: float
-    count: int
+    full: int
     steps: int
 
 
@@ -91,7 +91,7 @@ def _kind(discharge: _Discharge, usual: _Discharge) -> str:
         return PULSES
     if (
         abs(discharge.current - usual.current) > 0.15 * usual.current
-        or discharge.count > max(usual.count, 1)
+        or discharge.full > max(usual.full, 1)
         or discharge.steps > 2 * usual.steps + 3
         or (shortfall < -0.1 and size > 1.05)
     ):
