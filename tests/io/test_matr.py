@@ -130,10 +130,10 @@ def test_batch_one_alone_leaves_the_continued_cells_unlabelled(files, tmp_path):
 
 
 def test_a_missing_or_cut_file_is_named(files, tmp_path):
-    with pytest.raises(BatdlError, match="data.path"):
+    with pytest.raises(BatdlError, match=r"data\.path"):
         matr.load(tmp_path)
     (tmp_path / files[2].name).write_bytes(files[2].read_bytes()[:5000])
-    with pytest.raises(BatdlError, match="2018-04-12.*cut short"):
+    with pytest.raises(BatdlError, match=r"2018-04-12.*cut short"):
         matr.load(tmp_path)
 
 

@@ -68,6 +68,7 @@ class History:
             self.notes.append("the discharges are not at constant current, so there is no Q(V)")
             return {}
         grid = np.linspace(top, bottom, curves.GRID_POINTS)
+        points = grid.astype(np.float32).astype(float)  # as samples are rounded, to meet a cut-off
         shape = (len(number), len(grid))
         charge = np.empty(shape, np.float32)
         warmth = np.empty(shape if names.MEAN_TEMPERATURE in cycles else 0, np.float32)
@@ -76,12 +77,14 @@ class History:
         for row, each in enumerate(self._discharges(cycles)):
             if each is None:
                 continue
-            charge[row], has_charge[row] = np.interp(grid, each.voltage_V, each.charge_Ah), True
+            charge[row], has_charge[row] = np.interp(points, each.voltage_V, each.charge_Ah), True
             ohm[row] = each.resistance_ohm
             if each.temperature_C is not None:
                 known = each.temperature_C == each.temperature_C
                 if 2 * np.count_nonzero(known) > len(known):
-                    warmth[row] = np.interp(grid, each.voltage_V[known], each.temperature_C[known])
+                    warmth[row] = np.interp(
+                        points, each.voltage_V[known], each.temperature_C[known]
+                    )
                     has_warmth[row] = True
         if not has_charge.all():
             self.notes.append(f"no constant current, so no Q(V), in {_list(number[~has_charge])}")

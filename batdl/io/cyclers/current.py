@@ -117,12 +117,13 @@ def _voltage_directions(voltage: np.ndarray) -> np.ndarray:
     turns = moves[turning_points(level[moves].tolist(), 8)]
     if not turns.size:
         return direction
-    heading = 1 if voltage[turns[1]] > voltage[turns[0]] else -1
-    start = 0
-    for turn, following in pairwise([*turns[1:]]):
+    heading, start = (1 if voltage[turns[1]] > voltage[turns[0]] else -1), 0
+    for turn, following in pairwise([*turns[1:], None]):
         stretch = heading * voltage[turn:following]
         held = np.flatnonzero(stretch >= stretch.max() - swing / 100)  # a constant-voltage hold
-        direction[start : turn + held[-1] + 1] = heading
-        start, heading = turn + held[-1] + 1, -heading
-    direction[start:] = heading
+        stop = len(voltage) if following is None else turn + held[-1] + 1
+        # A jump that then only falls back lies between two discharges with no charge logged.
+        jump = stop - start <= 1 or heading * (voltage[start] - voltage[stop - 1]) > 0
+        direction[start:stop] = -heading if jump else heading
+        heading, start = -heading, stop
     return direction

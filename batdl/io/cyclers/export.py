@@ -91,9 +91,16 @@ def _read(path: Path, overrides: Overrides, folder: Path) -> Export:
             "cycle has a capacity. Export more of the test, or if it does discharge state the "
             "--current-sign."
         )
-    dated = columns.get("date") or columns.get("time")
-    started = values.moments(table.probe[0][dated.index]) if dated else None
-    return Export(path, format_, samples, cycles, started)
+    return Export(path, format_, samples, cycles, _started(table, columns))
+
+
+def _started(table: Table, columns: dict[str, Column]) -> tuple[float, float] | None:
+    for role in ("date", "time"):
+        cells = (row[columns[role].index] for row in table.probe) if role in columns else ()
+        first = next(filter(None, cells), "")
+        if (role == "date" or values.is_date(first)) and (started := values.moments(first)):
+            return started
+    return None
 
 
 def _a_row_per_cycle(table: Table, columns: dict[str, Column]) -> bool:

@@ -10,6 +10,7 @@ import shutil
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterator
+from datetime import date, datetime, time
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -97,11 +98,21 @@ def sheets(path: Path) -> Iterator[tuple[str, Iterator[list[str]]]]:
         for name in book.sheet_names:
             sheet = book.get_sheet_by_name(name)
             if sheet.height:
-                yield name, ([" ".join(str(c).split()) for c in row] for row in sheet.iter_rows())
+                yield name, (list(map(_cell_text, row)) for row in sheet.iter_rows())
     except CalamineError as error:
         raise BatdlError(
             f"it is no readable workbook ({error}). Save it again, with no password, or as CSV."
         ) from error
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    if isinstance(cell, date):
+        moment = cell if isinstance(cell, datetime) else datetime.combine(cell, time())
+        # A duration of over a day shows as a date in 1900, unless its format is [h]:mm:ss.
+        return str(moment - datetime(1899, 12, 31) if moment.year < 1904 else moment)
+    return " ".join(str(cell).split())
 
 
 def _gunzip(path: Path, target: Path) -> Path:

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from batdl.errors import BatdlError
 
@@ -21,7 +22,6 @@ NAMES = {
         "(test|total|cumulative|run|prog|elapsed)time|test|总时间",
         "time|t|时间",
         "(step|relative)time|相对时间",
-        "unixtime",
     ),
     "date": ("date(and)?time|dpt(time)?|(absolute|real|unix)time|timestamp|绝对时间", "date"),
     "current": ("current|cur|i|[mu]?amps|电流", "currentmeasured|cellcurrent"),
@@ -29,7 +29,7 @@ NAMES = {
     "state": ("md|command|steptype|stepname|status|工步类型|状态", "state|mode"),
     "charge_capacity": ("(cycle)?(charge|charging|chg)cap(acity)?|capchg|qcharge|qc|充电容量",),
     "discharge_capacity": (
-        "(cycle)?(discharge|discharging|dchg)cap(acity)?|capdchg|qdischarge|qd|放电容量",
+        "(cycle)?(discharge|discharging|dis|dchg)cap(acity)?|capdchg|qdischarge|qd|放电容量",
     ),
     "capacity": (
         "(step|net|cumulative)?cap(acity)?|m?amphr|ah|ahaccu|qqo|容量",
@@ -43,6 +43,7 @@ NAMES = {
     "resistance": ("(dc)?internalresistance|dcir|ir|rdc|resistance",),
     "cell": ("(cell|battery)(id|name)?",),
 }
+_ANY_NAME = re.compile("|".join(pattern for each in NAMES.values() for pattern in each))
 
 _CAPACITY = {"Ah": 1.0, "mAh": 1e-3, "uAh": 1e-6, "As": 1 / 3600, "mAs": 1e-3 / 3600}
 # For each role, the size of each unit in s, A, V, Ah or ohm. Temperatures are shifted as well.
@@ -106,7 +107,7 @@ class Overrides:
                 if role not in known:
                     raise BatdlError(f"No {what} can be set for {role!r}: use {', '.join(known)}.")
         for role, unit in self.units.items():
-            if not _unit(role, unit):
+            if not known_unit(role, unit):
                 raise BatdlError(f"{unit!r} is no unit of {role}: use {', '.join(UNITS[role])}.")
         if self.current_sign not in SIGNS:
             raise BatdlError(f"{self.current_sign!r} is no current sign: use {', '.join(SIGNS)}.")
@@ -129,25 +130,25 @@ def plain(name: str) -> str:
 
 def match(header: Sequence[str], overrides: Overrides) -> dict[str, list[Column]]:
     """The columns that could fill each role, best first."""
-    readings = [_readings(name) for name in header]
     named = {plain(name) for name in overrides.columns.values()}
+    ranked = sorted(
+        (rank, not unit, plain(name), index, role, unit)
+        for index, name in enumerate(header)
+        if plain(name) not in named
+        for role, rank, unit in _meanings(name)
+    )
+    no_counter = plain(overrides.columns.get("capacity", "any")) in ("", "none")
     found = {}
-    for role, patterns in NAMES.items():
+    for role in NAMES:
         if role in overrides.columns:
             columns = _named(role, overrides.columns[role], header)
+        elif role in COUNTERS and no_counter:
+            continue
         else:
-            ranked = [
-                (rank, not _unit(role, unit), index, _unit(role, unit or stem))
-                for index, name in enumerate(header)
-                if plain(name) not in named
-                for stem, unit in readings[index]
-                for rank, pattern in enumerate(patterns)
-                if re.fullmatch(pattern, stem) and (not unit or _takes(role, unit))
-            ]
-            columns = [Column(index, header[index], unit) for *_, index, unit in sorted(ranked)]
+            columns = [Column(i, header[i], unit) for *_, i, each, unit in ranked if each == role]
         if role in COUNTERS or role in overrides.units:
             unit = overrides.units.get(role) or overrides.units.get("capacity", "")
-            columns = [Column(c.index, c.name, _unit(role, unit) or c.unit) for c in columns]
+            columns = [Column(c.index, c.name, known_unit(role, unit) or c.unit) for c in columns]
         if columns:
             found[role] = columns
     return found
@@ -172,6 +173,19 @@ def format_name(header: Sequence[str]) -> str:
     return "plain table"
 
 
+@lru_cache(maxsize=4096)
+def _meanings(name: str) -> list[tuple[str, int, str]]:
+    """Each role that a column of this name could fill, with the name's rank and its unit."""
+    return [
+        (role, rank, known_unit(role, unit or stem))
+        for stem, unit in _readings(name[:200])
+        if _ANY_NAME.fullmatch(stem)
+        for role, patterns in NAMES.items()
+        for rank, pattern in enumerate(patterns)
+        if re.fullmatch(pattern, stem) and (not unit or _takes(role, unit))
+    ]
+
+
 def _readings(name: str) -> list[tuple[str, str]]:
     """The ways to take a column's name as (stem, unit): whole, or with its end as the unit."""
     name = unicodedata.normalize("NFKC", name).strip()
@@ -186,7 +200,7 @@ def _readings(name: str) -> list[tuple[str, str]]:
     return readings
 
 
-def _unit(role: str, text: str) -> str:
+def known_unit(role: str, text: str) -> str:
     """The unit of this role that the text spells, or nothing."""
     for unit in UNITS.get(role, ()):
         if re.fullmatch(f"{unit.lower()}|{_SPELLINGS.get(unit, unit)}", plain(text)):
@@ -198,14 +212,16 @@ def _takes(role: str, unit: str) -> bool:
     if role == "temperature" and not unit.isascii():  # a degree sign, garbled
         return True
     if role == "date":
-        return bool(_unit("time", unit)) or "mm" in unit
-    return bool(_unit(role, unit)) or (role == "cycle" and unit in ("1", "n"))
+        return bool(known_unit("time", unit)) or "mm" in unit
+    return bool(known_unit(role, unit)) or (role == "cycle" and unit in ("1", "n"))
 
 
 def _named(role: str, wanted: str, header: Sequence[str]) -> list[Column]:
     exact = [index for index, name in enumerate(header) if name == wanted]
     alike = [index for index, name in enumerate(header) if name and plain(name) == plain(wanted)]
     return [
-        Column(i, header[i], max(_unit(role, unit or stem) for stem, unit in _readings(header[i])))
+        Column(
+            i, header[i], max(known_unit(role, unit or stem) for stem, unit in _readings(header[i]))
+        )
         for i in exact or alike
     ]

@@ -53,7 +53,7 @@ def classify(cycles: Cycles, opens_file: np.ndarray, notes: list[str]) -> np.nda
             kind = AGEING
         uncharged = cycles[CHARGE_CAPACITY][row] < 0.5 * usual.capacity
         may_lack_start = opens_file[row] and (uncharged or _starts_low(discharge, usual))
-        if kind == AGEING and may_lack_start and discharge.capacity < 0.9 * usual.capacity:
+        if kind == AGEING and may_lack_start and discharge.capacity < 0.97 * usual.capacity:
             kind = PARTIAL
         kinds[row] = kind
         if kind == AGEING:

@@ -57,14 +57,14 @@ def _rows(path: Path) -> tuple[list[list[str]], bool]:
         raise BatdlError(f"it is over {_MAX_BYTES // 10**6} MB, the limit for a metadata table.")
     data = path.read_bytes()
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        rows = [row for _, sheet in sheets(path) for row in sheet]
-        return [[re.sub(r"^(\d+)\.0$", r"\1", cell) for cell in row] for row in rows], False
+        tables = [list(rows) for _, rows in sheets(path)]
+        return next((rows for rows in tables if any(map(_header, rows))), []), False
     try:
         text = data.decode(wide_encoding(data) or "utf-8-sig")
     except UnicodeDecodeError:
         text = _legacy_text(path, data)
     for delimiter in "\t;,|":
-        lines = io.StringIO(text, newline="")
+        lines = io.StringIO(text.replace("\0", ""), newline="")
         rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
         if any(_header(row) for row in rows):
             break
@@ -119,6 +119,8 @@ def _parse(path: Path, rows: list[list[str]], decimal_comma: bool) -> dict[str, 
         if table.setdefault(cell_id, facts) != facts and facts != Facts():
             raise BatdlError(f"line {line} contradicts an earlier line on {cell_id}. Remove one.")
         table[cell_id].files += filter(None, [cells.get("file")])
+    if not table:
+        raise BatdlError("it lists no cell. Add a row for each, or leave out --metadata.")
     return table
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,15 @@ import pyarrow as pa
 
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits, values
-from batdl.io.cyclers.formats import COUNTERS, UNITS, ZERO_CELSIUS, Column, Overrides, match
+from batdl.io.cyclers.formats import (
+    COUNTERS,
+    UNITS,
+    ZERO_CELSIUS,
+    Column,
+    Overrides,
+    known_unit,
+    match,
+)
 from batdl.io.cyclers.text import Table
 
 CHUNK_ROWS = 1 << 16  # small enough for the processor's cache
@@ -79,7 +87,9 @@ def choose_columns(table: Table, overrides: Overrides) -> dict[str, Column]:
             )
     columns = {role: candidates[0] for role, candidates in found.items() if candidates}
     if "time" not in columns and "date" in columns:
-        columns["time"] = columns["date"]
+        first = _probe(table, columns["date"])[:1].sum()
+        unit = known_unit("time", overrides.units.get("time", "")) or values.date_unit(first)
+        columns["time"] = replace(columns["date"], unit=unit)
     if "discharge_capacity" in columns:
         columns.pop("capacity", None)
     return columns
@@ -121,7 +131,7 @@ def load(table: Table, columns: Mapping[str, Column], needed: list[str], folder:
         time[1:] += values.DAY_S * np.cumsum(np.diff(time) < -values.DAY_S / 2)
         samples.write("time", time)
     if style != "number":
-        samples.columns["time"] = Column(columns["time"].index, columns["time"].name, "s")
+        samples.columns["time"] = replace(columns["time"], unit="s")
     return samples
 
 

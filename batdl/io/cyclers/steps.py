@@ -246,5 +246,6 @@ def _mend_units(samples: Samples, steps: Steps) -> bool:
                 return True
     raise BatdlError(
         f"its capacity column is {ratio:.4g} times the integral of its current, so a unit is "
-        "wrong. State it, as in --unit current=mA, --unit time=min or --unit capacity=mAh."
+        "wrong. State it, as in --unit current=mA, --unit time=min or --unit capacity=mAh, or "
+        "ignore the column with --column capacity=none."
     )

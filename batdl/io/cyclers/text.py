@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits
-from batdl.io.cyclers.formats import Overrides, is_samples, is_summary, match, plain
+from batdl.io.cyclers.formats import Overrides, is_samples, is_summary, match
 from batdl.io.cyclers.values import BLANKS, decimal_mark, is_number
 
 PROBE_ROWS = 300
@@ -117,7 +117,8 @@ def _headers(lines: list[bytes]) -> Iterator[tuple[int, str, list[str]]]:
             if any(under[:2]) and not any(is_number(cell) and cell != "1" for cell in under):
                 under += [""] * len(header)
                 joined = [f"{name} {under[i]}".strip() for i, name in enumerate(header)]
-                if len(match(joined, Overrides())) >= len(match(header, Overrides())):
+                both, top, bottom = (len(match(h, Overrides())) for h in (joined, header, under))
+                if both >= top and both > bottom:
                     yield 2, delimiter, joined
             yield 1, delimiter, header
 
@@ -138,11 +139,10 @@ def unrecognised(header: Sequence[str], overrides: Overrides) -> BatdlError:
 def _layers(above: list[bytes], header: list[str], delimiter: str) -> int:
     """How many columns a record is indented by, if rows of cycles and steps stand between."""
     depth = next(index for index, name in enumerate(header) if name)
-    filled = [line for line in above if line.strip(b" \t\r\n,;")]
-    if not 0 < depth <= len(filled):
-        return 0
-    name = split(filled[-depth].decode(errors="replace"), delimiter)[:1]
-    return depth if name and (plain(name[0]).startswith("cyc") or not name[0].isascii()) else 0
+    lines = (line.decode(encoding, "replace") for line in above for encoding in _ENCODINGS)
+    names = (line.split(delimiter)[0] for line in lines) if depth else ()
+    layered = any("cycle" in match([name], Overrides()) for name in names)
+    return depth if layered and depth <= 2 else 0
 
 
 def _line_too_long() -> BatdlError:

@@ -19,6 +19,7 @@ DAY_S = 86400.0
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AaPp](?:\.?[Mm]))?"
 _DATE = r"(\d{1,4})([-/. ])(\d{1,2}|[A-Za-z]{3,9})[-/. ]+(\d{2,4})"
+_DATE_UNITS = {"ms": (1e-3, 0), "s": (1, 0), "d": (DAY_S, -25569 * DAY_S)}
 _MONTHS = "janfebmaraprmayjunjulaugsepoctnovdec"
 
 
@@ -48,7 +49,8 @@ def numbers(cells: pa.Array, decimal: str = ".") -> np.ndarray:
         )
         if pc.any(grouped).as_py():
             text = pc.if_else(grouped, pc.replace_substring_regex(text, gaps, ""), text)
-        text = pc.replace_substring(text, decimal, ".")
+        if decimal == ",":  # a point that is left would be a second kind of decimal mark
+            text = pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".")
         cells = pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None)
     values = _to_numpy(pc.cast(cells, pa.float64(), safe=False))
     return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values
@@ -81,11 +83,11 @@ def times_of_day(cells: pa.Array) -> np.ndarray:
     names = iter("hmsp")
     found = pc.extract_regex(cells, re.sub(r"\((?!\?)", lambda _: f"(?P<{next(names)}>", _CLOCK))
     hour, minute, second, half = found.flatten()
-    hours = numbers(hour)
+    hours, second = numbers(hour), pc.replace_substring(second, ",", ".")
     for letter, shift in (("a", 0), ("p", 12)):
         marked = _to_numpy(pc.cast(pc.starts_with(half, letter, ignore_case=True), pa.float64()))
         hours = np.where(marked == 1, hours % 12 + shift, hours)
-    return 3600 * hours + 60 * numbers(minute) + np.nan_to_num(numbers(second, ","))
+    return 3600 * hours + 60 * numbers(minute) + np.nan_to_num(numbers(second))
 
 
 def directions(cells: pa.Array) -> np.ndarray:
@@ -102,11 +104,17 @@ def is_date(cell: str) -> bool:
     return bool(re.match(_DATE + r"(?![\d:])", cell.strip()))
 
 
+def date_unit(value: float) -> str:
+    """What a date that is written as a number counts: Unix `s` or `ms`, or a spreadsheet's `d`."""
+    return "ms" if value > 1e11 else "s" if value > 1e8 else "d" if 3e4 < value < 7e4 else ""
+
+
 def moments(cell: str) -> tuple[float, float] | None:
     """A date as Unix time, read month first and day first; NaN for a reading that cannot be."""
     if is_number(cell):
         value = float(cell.replace(",", "."))
-        return (value, value) if value > 1e8 else None
+        size, shift = _DATE_UNITS.get(date_unit(value), (0, 0))
+        return (value * size + shift,) * 2 if size else None
     if not (date := re.match(_DATE, cell.strip())):
         return None
     first, mark, middle, last = date.groups()

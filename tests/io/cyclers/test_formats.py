@@ -38,7 +38,8 @@ LAYOUTS = {
         "Charge Capacity (Ah)": F.total_in, "Discharge Capacity (Ah)": F.total_out, "mAh/g": 0,
         "Aux_dT/dt_1 (C/s)": 0.1, "Aux_Temperature_1 (C)": T}),
     "Maccor, days": ("Today's Date:\t14 May 2020\nProcedure:\tx.000\n", "\t", {
-        "Rec#": F.index, "Cyc#": F.cycle, "TestTime": "  " + F.time_s.map(lambda s: clock_text(s, "d ")),
+        "Rec#": F.index, "Cyc#": F.cycle,
+        "TestTime": "  " + F.time_s.map(lambda s: clock_text(s, "d ")),
         "mAmp-hr": 1e3 * F.step_Ah, "mAmps": 1e3 * I.abs(), "Volts": V, "State": F.state,
         "Aux #1": -2501.7, "Aux #2": T}),
     "Maccor, minutes": ("Name:\tx\n\n", "\t", {
@@ -68,6 +69,9 @@ LAYOUTS = {
     "Battery Data Format": ("", ",", {
         "Test Time / ms": 1e3 * F.time_s, "Voltage / V": V, "Current / A": I,
         "Cycle Count / 1": F.cycle, "Surface Temperature T1 / degC": T}),
+    "plain table, spreadsheet dates": ("", ",", {
+        "Date": 45356.9 + F.time_s / 86400, "current_mA": 1e3 * I, "voltage": V,
+        "T (K)": T + 273.15}),
     "plain table, dates only": ("", ",", {
         "timestamp": dates(F, style="%d/%m/%Y %I:%M:%S.%f %p"), "I": I, "U": V, "T": T}),
 }
@@ -113,6 +117,7 @@ SAVED = {
     "decimal commas": CLEAN.replace(",", ";").replace(".", ",").encode(),
     "upper case": CLEAN.upper().encode(),
     "title and blank rows": ("Cell 7, day 2\n\n" + CLEAN.replace("\n3,", "\n,,,,\n\n3,")).encode(),
+    "title in a cell": ("Cell 7,,,,\n" + CLEAN).encode(),
     "units below": ("cycle,time,current,voltage,temperature\n,s,A,V,°C\n" + BODY).encode(),
     "trailing commas": (HEADER + "\n" + BODY.replace("\n", ",\n")).encode(),
     "old mac": CLEAN.replace("\n", "\r").encode(),
@@ -163,7 +168,7 @@ def test_a_table_with_a_row_per_cycle(table, tmp_path):
 def test_columns_units_and_sign_can_be_stated(tmp_path):
     odd = {"n": F.cycle, "Zeit": F.time_s / 60, "Strom": -1e3 * I, "Spannung": V, "voltage": 0}
     path = save(odd, tmp_path / "a.csv")
-    with pytest.raises(BatdlError, match="no column for time or current.*Strom.*--column"):
+    with pytest.raises(BatdlError, match=r"no column for time or current.*Strom.*--column"):
         read(path)
     columns = {"cycle": "n", "time": "zeit", "current": "Strom", "voltage": "Spannung"}
     units = {"time": "min", "current": "mA"}

@@ -88,6 +88,7 @@ FAULTS = {
         changed(current_A=F.current_A.abs(), Qc=F.cycle_in, Qd=F.cycle_out),
         "from the capacity counters",
     ),
+    "discharges only": (changed(current_A=F.current_A.abs())[F.current_A < 0], "from the voltage"),
     "wild current": (changed(current_A=F.current_A.mask(F.index == 90, -9e9)), "wild"),
     "time drops to zero": (changed(time_s=F.time_s.mask(at_step_start, 0)), "steps back"),
     "time leaps": (changed(time_s=F.time_s.mask(F.index == 90, 1e9)), "steps back"),
