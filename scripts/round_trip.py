@@ -34,9 +34,9 @@ def write_time_series(cell: Cell, path: Path, interval_s: float = 2.0) -> None:
     ramp = np.linspace(0, 1, 10)
     for cycle, curve in zip(curves.cycle, curves.values.astype(float), strict=True):
         capacity = float(cell[CAPACITY].at(cycle))
-        # Time cannot run back, and a corrupt curve holds more charge than any cell.
-        passed = np.maximum.accumulate(curve.clip(curve[0], 1.5 * capacity)) - curve[0]
-        seconds = 3600 * passed / amps + 1e-4 * np.arange(len(grid))
+        # Smoothing left the curves a little below zero at first, and a few are corrupt.
+        passed = np.maximum.accumulate((curve - max(curve[0], 0)).clip(0, 1.5 * capacity))
+        seconds = 3600 * passed / amps + 1e-5 * np.arange(len(grid))
         every = round(0.01 / (grid[0] - grid[1]))
         logged = np.unique(
             np.r_[np.arange(0, seconds[-1], interval_s), seconds[::every], seconds[-1]]

@@ -17,7 +17,7 @@ from batdl.cell import Cell, Channel
 from batdl.errors import BatdlError
 from batdl.io.cache import cached, manifest
 from batdl.io.cyclers.clock import run_forward
-from batdl.io.cyclers.curves import profile_channels, thin_charge
+from batdl.io.cyclers.profiles import profile_channels, thin
 from batdl.io.download import Remote, fetch
 from batdl.io.severson import NOMINAL_AH
 
@@ -186,7 +186,7 @@ def _profiles(cycles: h5py.Group) -> dict[str, Channel]:
         if charging.sum() > 2:
             first, last = np.flatnonzero(charging)[[0, -1]]
             run_forward(samples[0])
-            charges[cycle] = thin_charge(samples[:, first : last + 1])
+            charges[cycle] = thin(list(samples[:, first : last + 1]), np.array([last + 1 - first]))
     return profile_channels(np.array(list(charges)), charges.values())
 
 

@@ -5,22 +5,26 @@ from __future__ import annotations
 import filecmp
 import re
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import pairwise
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from batdl import cell as names
 from batdl.cell import Channel
 from batdl.errors import BatdlError
-from batdl.io.cyclers import curves, limits
+from batdl.io.cyclers import limits
+from batdl.io.cyclers.curves import discharges
 from batdl.io.cyclers.cycles import Cycles
 from batdl.io.cyclers.export import Export, NoDischargeError, read_export
 from batdl.io.cyclers.formats import Overrides
 from batdl.io.cyclers.kinds import AGEING, classify
+from batdl.io.cyclers.profiles import charges, profile_channels
+from batdl.io.cyclers.samples import Samples
 
 SCALARS = (
     names.CAPACITY,
@@ -31,6 +35,8 @@ SCALARS = (
     names.MEAN_TEMPERATURE,
     names.MAX_TEMPERATURE,
 )
+_T = TypeVar("_T")
+_GRID_POINTS = 1000
 _GRID_CYCLES = 9  # the first ones, so that no later cycle moves the grid
 
 
@@ -49,7 +55,8 @@ class History:
         if self.exports[0].is_series:
             channels = self._curves(cycles)
             whole = cycles[names.CHARGE_CAPACITY] > 0.8 * cycles[names.CAPACITY]
-            channels |= self._profiles(_rows(cycles, whole))
+            thinned = self._each_file(charges, _rows(cycles, whole))
+            channels |= profile_channels(cycles["cycle"][whole], thinned)
             for name in (names.CHARGE_CAPACITY, names.CHARGE_TIME):
                 cycles[name] = np.where(whole, cycles[name], np.nan)
             if whole.any() and not whole.all():
@@ -60,51 +67,42 @@ class History:
         return {name: channel for name, channel in channels.items() if len(channel)}
 
     def _curves(self, cycles: Cycles) -> dict[str, Channel]:
-        number = cycles["cycle"]
-        early = self._discharges(_rows(cycles, slice(3 * _GRID_CYCLES)))
-        ends = [each.voltage_V[[-1, 0]] for each in islice(filter(None, early), _GRID_CYCLES)]
-        top, bottom = np.median(ends, axis=0).astype(float).round(3) if ends else (0, 0)
-        if top <= bottom:
+        number, grid = cycles["cycle"], self._grid(cycles)
+        if grid is None:
             self.notes.append("the discharges are not at constant current, so there is no Q(V)")
             return {}
-        grid = np.linspace(top, bottom, curves.GRID_POINTS)
-        points = grid.astype(np.float32).astype(float)  # as samples are rounded, to meet a cut-off
-        shape = (len(number), len(grid))
-        charge = np.empty(shape, np.float32)
-        warmth = np.empty(shape if names.MEAN_TEMPERATURE in cycles else 0, np.float32)
+        # Rounded as the samples are, so as to meet a cut-off exactly; np.interp is best uphill.
+        points = grid[::-1].astype(np.float32).astype(float)
+        charge, warmth = (np.empty((len(number), len(grid)), np.float32) for _ in range(2))
         has_charge, has_warmth = np.zeros((2, len(number)), bool)
         ohm = np.full(len(number), np.nan)
-        for row, each in enumerate(self._discharges(cycles)):
-            if each is None:
-                continue
-            charge[row], has_charge[row] = np.interp(points, each.voltage_V, each.charge_Ah), True
-            ohm[row] = each.resistance_ohm
-            if each.temperature_C is not None:
-                known = each.temperature_C == each.temperature_C
-                if 2 * np.count_nonzero(known) > len(known):
-                    warmth[row] = np.interp(
-                        points, each.voltage_V[known], each.temperature_C[known]
-                    )
-                    has_warmth[row] = True
+        for batch in self._each_file(discharges, cycles):
+            rows = number.searchsorted(batch.cycle)
+            has_charge[rows], ohm[rows] = True, batch.resistance_ohm
+            charge[rows, ::-1] = list(batch.charge_at(points))
+            for row, celsius in zip(rows, batch.temperature_at(points), strict=False):
+                if celsius is not None:
+                    warmth[row, ::-1], has_warmth[row] = celsius, True
         if not has_charge.all():
             self.notes.append(f"no constant current, so no Q(V), in {_list(number[~has_charge])}")
         cycles.setdefault(names.RESISTANCE, np.where(ohm > 0, ohm, np.nan))
-        found = {names.CAPACITY_CURVE: _some(Channel(number, charge, grid), has_charge)}
-        if has_warmth.any():
-            found[names.TEMPERATURE_CURVE] = _some(Channel(number, warmth, grid), has_warmth)
-        return found
+        return {
+            names.CAPACITY_CURVE: _some(Channel(number, charge, grid), has_charge),
+            names.TEMPERATURE_CURVE: _some(Channel(number, warmth, grid), has_warmth),
+        }
 
-    def _discharges(self, cycles: Cycles) -> Iterator[curves.Discharge | None]:
+    def _grid(self, cycles: Cycles) -> np.ndarray | None:
+        early = self._each_file(discharges, _rows(cycles, slice(_GRID_CYCLES)))
+        if not (windows := [batch.windows() for batch in early]):
+            return None
+        top, bottom = np.median(np.concatenate(windows), axis=0).round(3)
+        return np.linspace(top, bottom, _GRID_POINTS) if top > bottom else None
+
+    def _each_file(
+        self, work: Callable[[Samples, Cycles], Iterator[_T]], cycles: Cycles
+    ) -> Iterator[_T]:
         for index, export in enumerate(self.exports):
-            yield from curves.discharges(export.samples, _rows(cycles, cycles["file"] == index))
-
-    def _profiles(self, cycles: Cycles) -> dict[str, Channel]:
-        charges = (
-            charge
-            for index, export in enumerate(self.exports)
-            for charge in curves.profiles(export.samples, _rows(cycles, cycles["file"] == index))
-        )
-        return curves.profile_channels(cycles["cycle"], charges)
+            yield from work(export.samples, _rows(cycles, cycles["file"] == index))
 
 
 @contextmanager

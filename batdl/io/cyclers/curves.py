@@ -1,155 +1,147 @@
-"""Q(V) and T(V) of the constant-current discharge, and the charging profile, from samples."""
+"""Q(V) and T(V) of the constant-current discharge. Many cycles are worked on at once."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from batdl import cell as names
-from batdl.cell import Channel
 from batdl.io.cyclers.cycles import Cycles
-from batdl.io.cyclers.samples import CHUNK_ROWS, Samples
-from batdl.io.cyclers.steps import read_flow
+from batdl.io.cyclers.samples import Samples, batches, ranges
+from batdl.io.cyclers.steps import Flow, read_flow
 
-GRID_POINTS = 1000
-PROFILE_POINTS = 128
-PROFILES = (
-    names.PROFILE_TIME,
-    names.PROFILE_CURRENT,
-    names.PROFILE_VOLTAGE,
-    names.PROFILE_TEMPERATURE,
-)
 _STEADY = 0.05  # how far a constant current may stray
-_JUMPS = 16  # the most steps in current that a profile keeps sharp
-_EVEN = np.linspace(0, 1, PROFILE_POINTS)
 
 
 @dataclass(frozen=True)
-class Discharge:
-    """A constant-current discharge, by rising voltage, so from its end to its start."""
+class Discharges:
+    """Constant-current discharges laid end to end, each by rising voltage.
 
+    Attributes:
+        cycle, resistance_ohm: (discharges,); the resistance is from the first jump in voltage.
+        edges: (discharges + 1,) where each starts in the arrays of samples, and their length.
+    """
+
+    cycle: np.ndarray
+    resistance_ohm: np.ndarray
+    edges: np.ndarray
     voltage_V: np.ndarray
     charge_Ah: np.ndarray
     temperature_C: np.ndarray | None
-    resistance_ohm: float
+
+    def windows(self) -> np.ndarray:
+        """(discharges, 2): the highest and the lowest voltage of each."""
+        return np.c_[self.voltage_V[self.edges[1:] - 1], self.voltage_V[self.edges[:-1]]]
+
+    def charge_at(self, grid_V: np.ndarray) -> Iterator[np.ndarray]:
+        """Each Q(V). Lines would cut the corners of sparse samples, so a cubic gives midpoints."""
+        rise, run = np.diff(self.voltage_V), -np.diff(self.charge_Ah)
+        slope = np.abs(rise) / (np.abs(run) + 1e-30)
+        tangent = np.empty(len(self.voltage_V))  # the harmonic mean, which cannot overshoot
+        tangent[1:-1] = 2 * slope[1:] * slope[:-1] / (slope[1:] + slope[:-1] + 1e-30)
+        first, last = self.edges[:-1], self.edges[1:] - 1
+        tangent[first], tangent[last] = slope[first], slope[last - 1]
+        voltage, charge = self.voltage_V.repeat(2), self.charge_Ah.repeat(2)
+        voltage[1:-1:2] += rise / 2 - run * np.diff(tangent) / 8
+        charge[1:-1:2] -= run / 2
+        for start, stop in zip((2 * first).tolist(), (2 * last + 1).tolist(), strict=True):
+            yield np.interp(grid_V, voltage[start:stop], charge[start:stop])
+
+    def temperature_at(self, grid_V: np.ndarray) -> Iterator[np.ndarray | None]:
+        """Each T(V), or None where the sensor was out for most of the discharge."""
+        if self.temperature_C is None:
+            return
+        known = ~np.isnan(self.temperature_C)
+        voltage, celsius = self.voltage_V[known], self.temperature_C[known].astype(float)
+        edges = np.r_[0, np.cumsum(np.add.reduceat(known, self.edges[:-1]))].tolist()
+        for start, stop, rows in zip(edges, edges[1:], np.diff(self.edges), strict=False):
+            enough = 2 * (stop - start) > rows
+            yield np.interp(grid_V, voltage[start:stop], celsius[start:stop]) if enough else None
 
 
-def discharges(samples: Samples, cycles: Cycles) -> Iterator[Discharge | None]:
-    """Each cycle's constant-current discharge, or None if most of its charge left another way."""
-    starts, stops = cycles["discharge_start"], cycles["discharge_stop"]
-    for offset, end, members in _batches(starts, stops):
+def discharges(samples: Samples, cycles: Cycles) -> Iterator[Discharges]:
+    """The discharges in which most of the charge left at one current, a batch at a time."""
+    for offset, end, members in batches(cycles["discharge_start"], cycles["discharge_stop"]):
         flow = read_flow(samples, offset, end)
         celsius = samples.read("temperature", offset, end) if "temperature" in samples else None
-        leaving = flow.direction < 0
-        counted = flow.integral_Ah if flow.counted_Ah is None else flow.counted_Ah
-        for index in members:
-            rows = slice(starts[index] - offset, stops[index] - offset)
-            gains = (counted if cycles["by_counter"][index] else flow.integral_Ah)[rows]
-            picked: slice | np.ndarray = rows
-            if not leaving[rows].all():
-                gains = gains[leaving[rows]]
-                picked = rows.start + np.flatnonzero(leaving[rows])
-            before = max(rows.start - 1, 0)
-            yield _constant_current(
-                gains,
-                flow.current[picked],
-                flow.voltage[picked],
-                None if celsius is None else celsius[picked],
-                (float(flow.current[before]), float(flow.voltage[before])),
-            )
-
-
-def profiles(samples: Samples, cycles: Cycles) -> Iterator[np.ndarray]:
-    """Each cycle's charge, as `thin_charge` gives it."""
-    starts, stops = cycles["charge_start"], cycles["charge_stop"]
-    roles = [role for role in ("time", "current", "voltage", "temperature") if role in samples]
-    for offset, end, members in _batches(starts, stops):
-        batch = np.array([samples.read(role, offset, end) for role in roles])
-        for index in members:
-            yield thin_charge(batch[:, starts[index] - offset : stops[index] - offset])
-
-
-def thin_charge(charge: np.ndarray) -> np.ndarray:
-    """At most `PROFILE_POINTS` of a charge's samples: even in time, and both sides of each step.
-
-    Args:
-        charge: (channels, samples), in the order of `PROFILES`.
-
-    Returns:
-        (channels, points), with time counted from the first sample and strictly increasing.
-    """
-    time, current = charge[0], charge[1]
-    if len(time) > PROFILE_POINTS:
-        change = np.abs(current[1:] - current[:-1])
-        jumps = np.flatnonzero(change > _STEADY * current.max())
-        if len(jumps) > _JUMPS:
-            jumps = jumps[np.argsort(change[jumps])[-_JUMPS:]]
-        count = PROFILE_POINTS - 2 * len(jumps) - 1
-        even = time[0] + _EVEN[:count] * ((time[-1] - time[0]) / _EVEN[count])
-        keep = np.zeros(len(time), bool)
-        keep[time.searchsorted(even)] = keep[jumps] = keep[jumps + 1] = keep[-1] = True
-        charge = charge[:, keep]
-    thin = charge.copy()
-    thin[0] -= thin[0, 0]
-    if (thin[0, 1:] - thin[0, :-1] < 0.01).any():  # a step is logged twice at one instant
-        ramp = 0.01 * np.arange(thin.shape[1])
-        thin[0] = np.maximum.accumulate(thin[0] - ramp) + ramp
-    return thin
-
-
-def profile_channels(cycle: np.ndarray, charges: Iterable[np.ndarray]) -> dict[str, Channel]:
-    """The profile channels from one `thin_charge` per cycle. Those never measured are absent."""
-    stack = np.full((len(PROFILES), len(cycle), PROFILE_POINTS), np.nan, np.float32)
-    for row, charge in enumerate(charges):
-        stack[: len(charge), row, : charge.shape[1]] = charge
-    lengths = np.isfinite(stack).sum(axis=2)
-    dropped_out = (lengths[3] > 0) & (lengths[3] < lengths[0])
-    for row in np.flatnonzero(dropped_out).tolist():
-        time, celsius = stack[[0, 3], row, : lengths[0, row]]
-        known = np.isfinite(celsius)
-        stack[3, row, : len(time)] = np.interp(time, time[known], celsius[known])
-    return {
-        name: Channel(cycle, values).rows(length > 1)
-        for name, values, length in zip(PROFILES, stack, lengths, strict=True)
-        if (length > 1).any()
-    }
+        batch = _constant_current(flow, celsius, {n: c[members] for n, c in cycles.items()}, offset)
+        if len(batch.cycle):
+            yield batch
 
 
 def _constant_current(
-    gains: np.ndarray,
-    current: np.ndarray,
-    voltage: np.ndarray,
-    celsius: np.ndarray | None,
-    before: tuple[float, float],
-) -> Discharge | None:
-    """`before` is the current and the voltage of the sample that precedes the discharge."""
-    if len(gains) < 3:
-        return None
-    charge = gains.cumsum()
-    middle = min(int(charge.searchsorted(0.4 * charge[-1])), len(charge) - 1)
-    steady = np.abs(current - current[middle]) < -_STEADY * current[middle]
-    if not gains @ steady > 0.5 * charge[-1]:
-        return None
-    first, stop = int(steady.argmax()), len(steady) - int(steady[::-1].argmax())
-    step_A = before[0] - float(current[first])
-    ohm = (before[1] - float(voltage[first])) / step_A if step_A > 0 else np.nan
-    voltage, charge = voltage[:stop], charge[:stop]
-    celsius = None if celsius is None else celsius[:stop]
-    if charge[0] > 2e-3 * charge[-1] and before[1] > voltage[0]:  # the first sample came late
-        voltage, charge = np.concatenate([before[1:], voltage]), np.concatenate([[0], charge])
-        celsius = None if celsius is None else np.concatenate([celsius[:1], celsius])
+    flow: Flow, celsius: np.ndarray | None, cycles: Cycles, offset: int
+) -> Discharges:
+    rows, first, gains = _gather(flow, cycles, offset)
+    lengths = np.diff(first, append=len(rows))
+    current, voltage = flow.current[rows], flow.voltage[rows].astype(float)
+    running = np.cumsum(gains)
+    total = running[first + lengths - 1] - running[first]
+    charge = running - running[first].repeat(lengths)
+
+    middle = np.clip(
+        running.searchsorted(running[first] + 0.4 * total), first + 1, first + lengths - 1
+    )
+    level = current[middle].repeat(lengths)
+    steady = np.abs(current - level) < -_STEADY * level
+    steady[first] = False
+    usable = (lengths > 3) & (np.add.reduceat(gains * steady, first) > 0.5 * total)
+    steady_rows = np.flatnonzero(steady)
+    begin = steady_rows[steady_rows.searchsorted(first[usable])]
+    last = steady_rows[steady_rows.searchsorted((first + lengths)[usable]) - 1]
+    first, end, total = first[usable], (first + lengths - 1)[usable], total[usable]
+
+    step_A = current[first] - current[begin]
+    ohm = (voltage[first] - voltage[begin]) / np.where(step_A > 0, step_A, np.nan)
+    came_late = (charge[first + 1] > 2e-3 * total) & (voltage[first] > voltage[first + 1])
+    start = np.where(came_late, first, first + 1)
+    # Where the cut-off came between two samples, the first sample of the hold marks it.
+    last += (last < end) & (voltage[np.minimum(last + 1, end)] < voltage[last])
+    last = _end_at_cut_off(voltage, charge, start, last, held=~steady[last])
+
+    sound = last > start
+    start, stop = start[sound], last[sound] + 1
+    kept = ranges(start, stop)[::-1]
+    edges = np.r_[0, np.cumsum((stop - start)[::-1])]
+    voltage = voltage[kept]
     # Sorted, the voltages give the charge that left above each, which noise does not bias.
-    return Discharge(
-        np.sort(voltage), charge[::-1], None if celsius is None else celsius[::-1], ohm
+    for low, high in zip(edges.tolist(), edges[1:].tolist(), strict=False):
+        voltage[low:high].sort(kind="stable")
+    return Discharges(
+        cycles["cycle"][usable][sound][::-1],
+        ohm[sound][::-1],
+        edges,
+        voltage,
+        charge[kept],
+        None if celsius is None else celsius[rows[kept]],
     )
 
 
-def _batches(starts: np.ndarray, stops: np.ndarray) -> Iterator[tuple[int, int, range]]:
-    """Ranges of rows that hold several cycles whole, with a margin, and those cycles' positions."""
-    first = 0
-    while first < len(starts):
-        last = max(int(stops.searchsorted(starts[first] + CHUNK_ROWS)), first + 1)
-        yield max(int(starts[first]) - 1, 0), int(stops[last - 1]) + 2, range(first, last)
-        first = last
+def _gather(flow: Flow, cycles: Cycles, offset: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each cycle's discharging rows, led by the row before them; each lead's place; their gains."""
+    starts, stops = cycles["discharge_start"] - offset, cycles["discharge_stop"] - offset
+    rows = ranges(starts - 1, stops).clip(min=0)
+    lengths = stops - starts + 1
+    lead = np.zeros(len(rows), bool)
+    lead[np.cumsum(lengths) - lengths] = True
+    gains = flow.integral_Ah[rows]
+    if flow.counted_Ah is not None:
+        np.copyto(gains, flow.counted_Ah[rows], where=cycles["by_counter"].repeat(lengths))
+    gains[lead | np.isnan(gains)] = 0
+    keep = lead | (flow.direction[rows] < 0)
+    return rows[keep], np.flatnonzero(lead[keep]), gains[keep]
+
+
+def _end_at_cut_off(
+    voltage: np.ndarray, charge: np.ndarray, start: np.ndarray, last: np.ndarray, held: np.ndarray
+) -> np.ndarray:
+    """The first row at each cut-off. Whatever a hold had added by then is taken off its charge."""
+    moves = np.r_[0, np.flatnonzero(voltage[1:] != voltage[:-1]) + 1]
+    ends = moves[moves.searchsorted(last, "right") - 1]
+    row = ends[(ends > start + 1) & (held | (ends < last))]
+    row = row[(voltage[row - 2] > voltage[row - 1]) & (voltage[row - 1] > voltage[row])]
+    slope = (charge[row - 1] - charge[row - 2]) / (voltage[row - 2] - voltage[row - 1])
+    reached = charge[row - 1] + slope * (voltage[row - 1] - voltage[row])
+    charge[row] = np.minimum(charge[row], reached)
+    return ends

@@ -17,7 +17,8 @@ from batdl.io.cyclers.current import mend_current
 from batdl.io.cyclers.cycles import Cycles, find_cycles, mend_counter
 from batdl.io.cyclers.files import open_table
 from batdl.io.cyclers.formats import Column, Overrides, format_name, is_samples, is_summary
-from batdl.io.cyclers.samples import Samples, choose_columns, load
+from batdl.io.cyclers.loading import choose_columns, load
+from batdl.io.cyclers.samples import Samples
 from batdl.io.cyclers.steps import find_steps
 from batdl.io.cyclers.summary import read_summary
 from batdl.io.cyclers.text import Table

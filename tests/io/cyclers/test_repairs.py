@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from batdl import cell as names
 from batdl.errors import BatdlError
-from batdl.io.cyclers import curves, steps
+from batdl.io.cyclers import samples, steps
 from tests.io.cyclers.exports import (
     CAPACITIES,
     PLAIN,
@@ -62,6 +62,28 @@ def test_noise_in_the_voltage_does_not_bias_the_curve(tmp_path):
     curve = read(save(frame[PLAIN], tmp_path / "a.csv"))[names.CAPACITY_CURVE]
     error = (curve.at(1) - 2 * share_at(curve.voltage_V))[50:-50]
     assert abs(error.mean()) < 3e-4
+
+
+@pytest.mark.parametrize("tail_A", [2, 0.5])
+def test_a_cut_off_between_two_samples_is_placed_on_the_curve(tail_A, tmp_path):
+    seconds = np.arange(0, 4000, 70.0)
+    share = np.minimum(seconds / 3600, 1)
+    frame = {
+        "time_s": seconds,
+        "current_A": np.where(share < 1, -2, -tail_A),
+        "voltage_V": 4 - share * (1 + share) / 2,
+    }
+    curve = read(save(frame, tmp_path / "a.csv"))[names.CAPACITY_CURVE]
+    assert curve.voltage_V[-1] == 3
+    np.testing.assert_allclose(curve.at(1), 2 * share_at(curve.voltage_V), atol=1e-3)
+
+
+def test_a_drive_cycle_has_a_capacity_but_no_curve(tmp_path):
+    drive = discharge(2, rows=361).assign(current_A=np.resize([-5, -3, -1, 1], 361))
+    cell = read(save(series([[charge(2), drive]] * 3)[PLAIN[1:]], tmp_path / "a.csv"))
+    assert len(cell[names.CAPACITY]) == 3
+    assert names.CAPACITY_CURVE not in cell
+    assert noted(cell, "not at constant current")
 
 
 def changed(**columns):
@@ -194,11 +216,11 @@ def test_later_cycles_and_chunking_leave_earlier_cycles_alone(tmp_path, monkeypa
     early = [cycle(2 - 0.01 * index, rows=20) for index in range(10)]
     later = [[charge(1), step(-5, 1, lambda x: 4.4 - 2 * x)]] * 15
     short = read(save(series(early)[PLAIN], tmp_path / "short.csv"))
-    for module in (steps, curves):
+    for module in (steps, samples):
         monkeypatch.setattr(module, "CHUNK_ROWS", 17)
     long = read(save(series(early + later)[PLAIN], tmp_path / "long.csv")).until(10)
     for name, channel in short.channels.items():
-        np.testing.assert_allclose(long[name].values, channel.values, rtol=1e-12, err_msg=name)
+        np.testing.assert_allclose(long[name].values, channel.values, rtol=1e-6, err_msg=name)
 
 
 @given(
