@@ -215,8 +215,13 @@ def _import(name: str, files: list[Path], nominal_Ah: float | None, overrides: O
             f"{files[0]}: the metadata gives no nominal capacity for {name}. Add it, or give "
             "--nominal-ah for all such cells."
         )
-    with open_history(files, overrides) as history:
-        channels, notes = history.channels(), history.notes
+    try:
+        with open_history(files, overrides) as history:
+            channels, notes = history.channels(), history.notes
+    except (ArithmeticError, LookupError, MemoryError, ValueError) as error:
+        raise BatdlError(  # so that not even an unforeseen file costs the others
+            f"{files[0]}: reading it failed with {error!r}. Export it again as a plain table."
+        ) from error
     if CAPACITY not in channels:
         raise BatdlError(f"{files[0]}: it has no whole discharge. Export more of the test.")
     initial = float(np.median(channels[CAPACITY].values[:5]))

@@ -137,7 +137,9 @@ def _members(path: Path) -> list[str]:
                     with archive.open(name) as sheet:
                         _check_extent(sheet.read(4096))
             return archive.namelist()
-    except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+    except BatdlError:
+        raise
+    except Exception as error:  # each decompressor has errors of its own
         raise _damaged("zip or xlsx", error) from error
 
 

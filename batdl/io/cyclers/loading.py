@@ -59,10 +59,14 @@ def load(table: Table, columns: Mapping[str, Column], needed: list[str], folder:
     textual = {"state", "cell"} | ({"time"} if style != "number" else set())
     texts = [column.index for role, column in columns.items() if role in textual]
     numbers = [column.index for role, column in samples.columns.items() if role not in textual]
+    marks = {  # a spreadsheet converts some columns and leaves others as text
+        role: values.decimal_mark((row[column.index] for row in table.probe), table.decimal)
+        for role, column in samples.columns.items()
+    }
     filled, dropped, names = dict.fromkeys(samples.columns, 0), _Dropped(), set()
     for block in table.blocks(numbers, texts):
         read = {
-            role: _convert(role, block[column.index], column, table.decimal, style)
+            role: _convert(role, block[column.index], column, marks[role], style)
             for role, column in samples.columns.items()
         }
         whole = np.logical_and.reduce([np.isfinite(read[role]) for role in needed])

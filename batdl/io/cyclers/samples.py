@@ -48,7 +48,7 @@ class Samples:
 
     def write(self, role: str, column: np.ndarray, mode: str = "wb") -> None:
         """Replace a column, or with the mode `ab` add to it."""
-        with (self.folder / role).open(mode) as file, np.errstate(over="ignore"):
+        with (self.folder / role).open(mode) as file:
             file.write(np.ascontiguousarray(column, _TYPES.get(role, np.float32)).data)
 
     def select(self, rows: np.ndarray | slice) -> None:

@@ -16,6 +16,7 @@ from batdl.io.cyclers.formats import plain
 BLANKS = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "NULL", "null", "None", "-", "--"]
 DAY_S = 86400.0
 
+_OVERLOAD = 1e15  # instruments write 9.9e37, or infinity, for a reading out of range
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AaPp](?:\.?[Mm]))?"
 _DATE = r"(\d{1,4})([-/. ])(\d{1,2}|[A-Za-z]{3,9})[-/. ]+(\d{2,4})"
@@ -28,9 +29,9 @@ def is_number(cell: str) -> bool:
     return bool(re.match(_NUMBER, cell.strip().replace(",", ".")))
 
 
-def decimal_mark(cells: Iterable[str]) -> str:
-    """The decimal mark of most of these cells. One like 1,234 counts only if all are like it."""
-    votes: Counter[str] = Counter()
+def decimal_mark(cells: Iterable[str], usual: str = "") -> str:
+    """The decimal mark of most of these cells. If all are like 1,234, the `usual` one decides."""
+    votes = Counter({usual: 10**4})
     for cell in cells:
         if found := re.fullmatch(r"[+−-]?([\d.,' ]*)([.,])(\d+)([eE][+-]?\d+)?", cell.strip()):
             unsure = re.fullmatch(r"[1-9]\d{0,2}", found[1]) and len(found[3]) == 3 and not found[4]
@@ -39,7 +40,7 @@ def decimal_mark(cells: Iterable[str]) -> str:
 
 
 def numbers(cells: pa.Array, decimal: str = ".") -> np.ndarray:
-    """Cells as float64; NaN where a cell is blank or no number."""
+    """Cells as float64; NaN where a cell is blank, no number or an overload."""
     if _is_text(cells):
         text = pc.replace_substring(pc.utf8_trim_whitespace(cells), "−", "-")
         group, mark = (",", r"\.") if decimal == "." else (r"\.", ",")
@@ -53,7 +54,8 @@ def numbers(cells: pa.Array, decimal: str = ".") -> np.ndarray:
             text = pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".")
         cells = pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None)
     values = _to_numpy(pc.cast(cells, pa.float64(), safe=False))
-    return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values
+    overload = np.abs(values) > _OVERLOAD
+    return np.where(overload, np.nan, values) if overload.any() else values
 
 
 def durations(cells: pa.Array, milliseconds_last: bool = False) -> np.ndarray:

@@ -115,6 +115,11 @@ SAVED = {
     "cp1252": CLEAN.replace("temperature_C", "Temperature (°C)").encode("cp1252"),
     "gbk": ("循环号,总时间(s),电流(A),电压(V),温度(℃)\n" + BODY).encode("gbk"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ",").encode(),
+    "one column with points": F[PLAIN]
+    .round(5)
+    .assign(current_A=I.astype(str))
+    .to_csv(sep=";", decimal=",")
+    .encode(),
     "upper case": CLEAN.upper().encode(),
     "title and blank rows": ("Cell 7, day 2\n\n" + CLEAN.replace("\n3,", "\n,,,,\n\n3,")).encode(),
     "title in a cell": ("Cell 7,,,,\n" + CLEAN).encode(),
