@@ -1,0 +1,1 @@
+"""`model=ensemble`: several regressors on early signs of ageing, with intervals and a warning."""

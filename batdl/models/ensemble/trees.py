@@ -1,0 +1,81 @@
+"""Extremely randomised trees on what a linear trend leaves over."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sklearn
+from sklearn.tree import ExtraTreeRegressor
+
+from batdl.models.base import State
+from batdl.models.context import Context
+from batdl.models.ensemble.encoding import Blocks
+from batdl.models.ensemble.gaussian_process import GaussianProcess
+from batdl.models.ensemble.member import Member, columns, require_blocks, require_counts
+
+_MOST_LEVELS = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trees(Member):
+    """Trees cannot extrapolate, so the trend over the groups in `linear` does that for them."""
+
+    inputs: Sequence[str]
+    linear: Sequence[str] = ()
+    trees: int = 64
+
+    def __post_init__(self) -> None:
+        require_blocks("inputs", self.inputs)
+        require_blocks("linear", self.linear)
+        require_counts(self, "trees")
+
+    def _fit(
+        self, blocks: Blocks, target: np.ndarray, weights: np.ndarray, context: Context
+    ) -> list[State]:
+        line, inputs = GaussianProcess(linear=self.linear), columns(blocks, self.inputs)
+        states = []
+        for each, trend in zip(weights, line.fit(blocks, target, weights, context), strict=True):
+            left = target - line.predict(trend, blocks)
+            states.append({"trend": trend} | grow(inputs, left, each, self.trees, context.seed))
+        return states
+
+    def _predict(self, state: State, blocks: Blocks) -> np.ndarray:
+        trend = GaussianProcess(linear=self.linear).predict(state["trend"], blocks)
+        return trend + descend(state, columns(blocks, self.inputs))
+
+
+def grow(
+    inputs: np.ndarray, target: np.ndarray, weights: np.ndarray, count: int, seed: int
+) -> State:
+    """A forest as flat arrays of nodes. A leaf leads to itself."""
+    random, inputs = np.random.RandomState(seed), inputs.astype(np.float32)
+    with sklearn.config_context(skip_parameter_validation=True):
+        trees = [
+            ExtraTreeRegressor(max_features=0.5, max_depth=_MOST_LEVELS, random_state=random)
+            .fit(inputs, target, weights, check_input=False)
+            .tree_
+            for _ in range(count)
+        ]
+    sizes = [tree.node_count for tree in trees]
+    roots = np.cumsum(sizes) - sizes
+    children = np.vstack([np.c_[tree.children_left, tree.children_right] for tree in trees])
+    own, first = np.arange(len(children))[:, None], np.repeat(roots, sizes)[:, None]
+    return {
+        "roots": roots,
+        "children": np.where(children < 0, own, children + first).astype(np.int32),
+        "column": np.concatenate([np.maximum(tree.feature, 0) for tree in trees]).astype(np.int16),
+        "threshold": np.concatenate([tree.threshold for tree in trees]),
+        "value": np.concatenate([tree.value.ravel() for tree in trees]),
+    }
+
+
+def descend(forest: State, inputs: np.ndarray) -> np.ndarray:
+    """The mean of the leaves that each row of inputs ends in."""
+    rows, inputs = np.arange(len(inputs))[:, None], inputs.astype(np.float32)
+    node = np.tile(forest["roots"], (len(inputs), 1))
+    for _ in range(_MOST_LEVELS):
+        right = inputs[rows, forest["column"][node]] > forest["threshold"][node]
+        node = forest["children"][node, right.astype(int)]
+    return np.asarray(forest["value"][node].mean(axis=1))
