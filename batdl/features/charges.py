@@ -1,0 +1,124 @@
+"""Measured charges: finding the interrupted ones, and resampling the rest to one step a minute."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from batdl.cell import PROFILE_CURRENT, PROFILE_TIME, Cell
+from batdl.features.repair import list_cycles
+
+STEP_S = 60.0
+
+# A charge is compared with the median of the ones before it, never with a later one.
+_EARLIER_CHARGES = 9
+_LEAST_CHARGE = 0.8  # of theirs
+_MOST_DURATION = 1.5  # times theirs
+_MOST_EXTRA_PAUSE_S = 120.0
+_IDLE_CURRENT = 0.005  # of the charge's greatest
+
+
+@dataclass(frozen=True, eq=False)
+class Minutes:
+    """A cell's charges, one step a minute.
+
+    Attributes:
+        cycle: (cycles,) the cycle of each charge.
+        values: (cycles, steps, channels) each minute's mean, zero after a charge's end. Current is
+            a C-rate and counts as zero for the rest of the last minute, so it sums to the charge.
+        steps: (cycles,) how many steps each charge fills.
+    """
+
+    cycle: np.ndarray
+    values: np.ndarray
+    steps: np.ndarray
+
+    @property
+    def filled(self) -> np.ndarray:
+        """(cycles, steps) False after a charge's end."""
+        return np.arange(self.values.shape[1]) < self.steps[:, None]
+
+
+def samples(cell: Cell, name: str) -> np.ndarray:
+    """(cycles, samples) of a profile, with the last measured value held over any NaN."""
+    values = cell[name].values.astype(float)
+    measured = np.isfinite(values)
+    first = measured.argmax(axis=1)[:, None]
+    latest = np.maximum.accumulate(np.where(measured, np.arange(values.shape[1]), first), axis=1)
+    return np.take_along_axis(values, latest, axis=1)
+
+
+def elapsed_s(cell: Cell) -> np.ndarray:
+    """(cycles, samples) seconds since each charge began. A clock that jumps back is waited for."""
+    time = samples(cell, PROFILE_TIME)
+    return np.maximum.accumulate(time - time[:, :1], axis=1)
+
+
+def integral(values: np.ndarray, over: np.ndarray) -> np.ndarray:
+    """The running integral along each row, from zero, by the trapezoidal rule."""
+    parts = np.diff(over, axis=1) * (values[:, 1:] + values[:, :-1]) / 2
+    return np.pad(np.cumsum(parts, axis=1), ((0, 0), (1, 0)))
+
+
+def sound_charges(cell: Cell, names: Sequence[str]) -> Cell:
+    """Only these profiles, without the charges that were interrupted. Its notes list those.
+
+    A charge was interrupted if it paused for longer, took far longer, or put in far less than the
+    charges before it. A rest that the protocol plans is in every charge, and so does not count.
+    """
+    cell = cell.until(None, names)
+    if PROFILE_TIME not in cell or PROFILE_CURRENT not in cell:
+        return cell
+    cell = _only(cell, reduce(np.intersect1d, [each.cycle for each in cell.channels.values()]))
+    if not cell.channels:
+        return cell
+    cycle, bad = cell[PROFILE_TIME].cycle, _interrupted(cell)
+    notes = (f"masked the interrupted charge of {list_cycles(cycle[bad])}",) if bad.any() else ()
+    return replace(_only(cell, cycle[~bad]), notes=notes)
+
+
+def by_minute(cell: Cell, names: Sequence[str], max_steps: int) -> Minutes:
+    """The first `max_steps` minutes of each charge of a cell that `sound_charges` has passed."""
+    time = elapsed_s(cell)
+    steps = np.minimum(np.ceil(time[:, -1] / STEP_S - 1e-6).astype(int), max_steps)
+    edges = np.minimum(STEP_S * np.arange(steps.max() + 1), time[:, -1:])
+    filled = np.arange(steps.max()) < steps[:, None]
+    covered = np.where(filled, np.diff(edges, axis=1), 1.0)
+    channels = []
+    for name in names:
+        sums = integral(samples(cell, name), time)
+        at_edges = [np.interp(*row) for row in zip(edges, time, sums, strict=True)]
+        divisor = STEP_S * cell.nominal_Ah if name == PROFILE_CURRENT else covered
+        channels.append(filled * np.diff(at_edges, axis=1) / divisor)
+    return Minutes(cell[PROFILE_TIME].cycle, np.stack(channels, -1).astype(np.float32), steps)
+
+
+def _only(cell: Cell, cycles: np.ndarray) -> Cell:
+    kept = {name: each.rows(np.isin(each.cycle, cycles)) for name, each in cell.channels.items()}
+    return replace(cell, channels=kept if len(cycles) else {})
+
+
+def _interrupted(cell: Cell) -> np.ndarray:
+    time, current = elapsed_s(cell), samples(cell, PROFILE_CURRENT)
+    idle = current < _IDLE_CURRENT * current.max(axis=1, keepdims=True)
+    facts = pd.DataFrame(
+        {
+            "charge": integral(current, time)[:, -1],
+            "duration": time[:, -1],
+            "pause": integral(idle.astype(float), time)[:, -1],
+        }
+    )
+    measured = [np.isfinite(each.values).any(axis=1) for each in cell.channels.values()]
+    whole = np.all(measured, axis=0) & (facts.charge > 0) & (facts.duration >= 1)
+    usual = facts[whole].rolling(_EARLIER_CHARGES, min_periods=1).median().shift()
+    usual = usual.reindex(facts.index)
+    return np.asarray(
+        ~whole
+        | (facts.charge < _LEAST_CHARGE * usual.charge)
+        | (facts.duration > _MOST_DURATION * usual.duration)
+        | (facts.pause > usual.pause + _MOST_EXTRA_PAUSE_S)
+    )

@@ -1,0 +1,29 @@
+# Richter 2020, model A: the masked LSTM encoder-decoder. Its input's length gives the life away.
+_target_: batdl.models.charging.encoder_decoder.EncoderDecoderModel
+net:
+  _target_: batdl.nets.encoder_decoder.EncoderDecoder
+  _partial_: true
+  layers: 3
+  units: 64
+  dropout: 0.5
+  activation: linear    # or relu
+  tied_cycles: 10       # 1 in the thesis
+  centred: true         # false in the thesis
+max_steps: 120          # minutes of each charge
+max_cycles: 1070
+temperature: true       # read it, if every training cell has it
+soh_reference: nominal  # or maximum, as in the thesis
+stretched_copies: 270   # 0 in the thesis
+stretch: 1.3
+training:
+  _target_: batdl.models.task.Training
+  epochs: 100
+  batch_size: 16
+  validate_every: 5
+  patience: null
+  cosine_decay: true
+  gradient_clip: 1.0
+  optimizer:
+    _target_: torch.optim.Adam
+    _partial_: true
+    lr: 0.006

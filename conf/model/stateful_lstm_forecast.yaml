@@ -1,0 +1,19 @@
+# Forecasts SOH from the planned charging current alone: the model for `batdl whatif`.
+_target_: batdl.models.charging.forecaster.StatefulForecaster
+net:
+  _target_: batdl.nets.stateful.MonotoneForecaster
+  _partial_: true
+  units: 2
+  bands: 5
+training:
+  _target_: batdl.models.task.Training
+  epochs: 100
+  batch_size: null
+  validate_every: 10
+  patience: null
+  cosine_decay: true
+  gradient_clip: 1.0
+  optimizer:
+    _target_: torch.optim.Adam
+    _partial_: true
+    lr: 0.05
