@@ -25,6 +25,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
 from batdl.errors import BatdlError
+from batdl.exhibits import Bars, Exhibit, Table
 
 Folds = list[tuple[np.ndarray, np.ndarray]]
 """The training rows and the held-out rows of each fold."""
@@ -62,6 +63,17 @@ class Fitted:
         if self.kernel is not None:
             basis = pairwise_kernels(basis, self.points, **self.kernel)
         return self.intercept + basis @ self.weights
+
+    def exhibits(self, features: Sequence[str], target: str) -> list[Exhibit]:
+        """A linear model's weights, and the settings that were chosen."""
+        exhibits: list[Exhibit] = []
+        if self.kernel is None:
+            label = f"Change in {target} for one standard deviation"
+            exhibits.append(Bars("Weights", label, dict(zip(features, self.weights, strict=True))))
+        if self.chosen:
+            row = [v if isinstance(v, str) else f"{v:.3g}" for v in self.chosen.values()]
+            exhibits.append(Table("Settings chosen by cross-validation", list(self.chosen), [row]))
+        return exhibits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,15 +125,14 @@ class CrossValidated(Regressor):
     def _folds(self, y: np.ndarray, seed: int) -> Folds:
         return cv_folds(len(y), self.folds, self.repeats, seed)
 
-    def _best(self, estimators: Sequence[Any], x: np.ndarray, y: np.ndarray, seed: int) -> Any:
-        """The estimator with the least cross-validated error, fitted to all the samples."""
+    def _errors(self, estimators: list[Any], x: np.ndarray, y: np.ndarray, seed: int) -> np.ndarray:
+        """(estimators, repeats) mean squared errors on the held-out samples."""
         folds = self._folds(y, seed)
-
-        def error(each: Any) -> float:
-            errors = [each.fit(x[fit], y[fit]).predict(x[held]) - y[held] for fit, held in folds]
-            return float(np.mean(np.concatenate(errors) ** 2))
-
-        return min(estimators, key=error).fit(x, y)
+        misses = [
+            np.concatenate([each.fit(x[on], y[on]).predict(x[out]) - y[out] for on, out in folds])
+            for each in estimators
+        ]
+        return np.square(misses).reshape(len(estimators), self.repeats, -1).mean(axis=-1)
 
     def _require(self, name: str, least: float, most: float = np.inf) -> None:
         values = getattr(self, name)
@@ -158,11 +169,15 @@ class ElasticNet(CrossValidated):
 
 @dataclass(frozen=True, kw_only=True)
 class SupportVector(CrossValidated):
-    """Support vector regression. `gammas` are divided by the number of features."""
+    """Support vector regression. `gammas` are divided by the number of features.
+
+    Many settings fit a few dozen samples equally well, and differ widely beyond them. Of those
+    within a standard deviation of the least error, the best with the least gamma is chosen.
+    """
 
     kernels: Sequence[str] = ("rbf", "sigmoid")
-    costs: Sequence[float] = (1.0,)
-    gammas: Sequence[float] = (0.03, 0.06, 0.12, 0.25, 0.5, 1.0)
+    costs: Sequence[float] = (1.0, 10.0, 100.0)
+    gammas: Sequence[float] = (0.002, 0.006, 0.02, 0.06, 0.2, 0.6)
     epsilons: Sequence[float] = (0.03, 0.1, 0.3)
 
     def __post_init__(self) -> None:
@@ -174,9 +189,11 @@ class SupportVector(CrossValidated):
 
     def _fit(self, x: np.ndarray, y: np.ndarray, seed: int) -> Fitted:
         grid = product(self.kernels, self.costs, self.gammas, self.epsilons)
-        svr = self._best(
-            [SVR(kernel=k, C=c, gamma=g / x.shape[1], epsilon=e) for k, c, g, e in grid], x, y, seed
-        )
+        svrs = [SVR(kernel=k, C=c, gamma=g / x.shape[1], epsilon=e) for k, c, g, e in grid]
+        errors = self._errors(svrs, x, y, seed)
+        mean, gammas = errors.mean(axis=1), [svr.gamma for svr in svrs]
+        worse = mean > mean.min() + errors[mean.argmin()].std()
+        svr = svrs[np.lexsort((mean, gammas, worse))[0]].fit(x, y)
         chosen = {name: getattr(svr, name) for name in ("kernel", "C", "gamma", "epsilon")}
         kernel = {"metric": svr.kernel, "gamma": svr.gamma, "coef0": 0.0, "filter_params": True}
         return Fitted(svr.dual_coef_[0], svr.intercept_[0], chosen, kernel, svr.support_vectors_)
@@ -202,7 +219,7 @@ class GaussianProcess(CrossValidated):
             GaussianProcessRegressor(RBF(length * x.shape[1] ** 0.5), alpha=noise, optimizer=None)
             for length, noise in product(self.length_scales, self.noises)
         ]
-        best = self._best(processes, x, y, seed)
+        best = processes[self._errors(processes, x, y, seed).mean(axis=1).argmin()].fit(x, y)
         length = best.kernel.length_scale
         kernel = {"metric": "rbf", "gamma": 0.5 / length**2}
         return Fitted(best.alpha_, 0.0, {"length_scale": length, "noise": best.alpha}, kernel, x)

@@ -1,0 +1,83 @@
+"""What an encoder reads of the early cycles, with the labels of a life or a power-law head."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from batdl.cell import Cell
+from batdl.datamodules.tensors import Batch, TensorDataModule, to_tensors
+from batdl.errors import BatdlError
+from batdl.features.labels import Example
+from batdl.features.series import delta_q
+from batdl.features.summary import feature_channels, feature_names, summary_features
+
+_LINEAR_BELOW = 0.01  # of nominal capacity; larger changes are compressed like a logarithm
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The tensors that an encoder is called with.
+
+    Attributes:
+        names: In order: `summary`, (features,), and `curves`, (cycles, voltages), which is the
+            change in Q(V) since cycle 10.
+        features: The summary features: `variance`, `discharge` or `full`.
+        cycles, voltages: The curves are averaged down to this many of each, at most.
+    """
+
+    names: Sequence[str] = ("summary",)
+    features: str = "discharge"
+    cycles: int = 24
+    voltages: int = 25
+
+    def __post_init__(self) -> None:
+        feature_names(self.features)
+        if not self.names or not set(self.names) <= {"summary", "curves"}:
+            raise BatdlError(f"model.inputs.names must list summary or curves, not {self.names}.")
+        if self.cycles < 1 or self.voltages < 1:
+            raise BatdlError("model.inputs.cycles and model.inputs.voltages must be 1 or more.")
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return feature_channels(feature_names(self.features) if "summary" in self.names else ())
+
+    def of(self, cells: Sequence[Cell], early_cycles: int) -> Batch:
+        makers = {
+            "summary": lambda: summary_features(cells, feature_names(self.features), early_cycles),
+            "curves": lambda: np.array([self._image(cell, early_cycles) for cell in cells]),
+        }
+        return to_tensors({name: makers[name]() for name in self.names})
+
+    def _image(self, cell: Cell, early_cycles: int) -> np.ndarray:
+        coarse = _block_means(delta_q(cell, early_cycles).T, self.voltages).T
+        return _block_means(np.arcsinh(coarse / _LINEAR_BELOW), self.cycles)
+
+
+class EarlyDataModule(TensorDataModule):
+    """Batches of `inputs` and of the arrays that `labels` makes for the same cells.
+
+    Attributes:
+        shapes: The shape of one sample of each input.
+    """
+
+    def __init__(
+        self,
+        train: Sequence[Example],
+        val: Sequence[Example],
+        inputs: Inputs,
+        early_cycles: int,
+        labels: Callable[[Sequence[Example]], Mapping[str, np.ndarray]],
+    ) -> None:
+        def tensors(examples: Sequence[Example]) -> Batch:
+            cells = [example.cell for example in examples]
+            return inputs.of(cells, early_cycles) | to_tensors(labels(examples))
+
+        super().__init__(tensors(train), tensors(val) if val else None)
+        self.shapes = {name: list(self.train[name].shape[1:]) for name in inputs.names}
+
+
+def _block_means(rows: np.ndarray, most: int) -> np.ndarray:
+    return np.array([block.mean(axis=0) for block in np.array_split(rows, min(most, len(rows)))])

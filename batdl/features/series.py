@@ -1,0 +1,74 @@
+"""Yao's five features, each a series over the cycles after the reference one (11 to 100)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from batdl.cell import CAPACITY_CURVE, MAX_TEMPERATURE, RESISTANCE, TEMPERATURE_CURVE, Cell
+from batdl.features.summary import reference_cycle
+
+# The small numbers added before a logarithm are about the noise of each measurement.
+_RESISTANCE_REFERENCE = 4
+
+
+def series_cycles(early_cycles: int) -> np.ndarray:
+    return np.arange(reference_cycle(early_cycles) + 1, early_cycles + 1)
+
+
+def change(cell: Cell, channel: str, early_cycles: int) -> np.ndarray:
+    """A channel at each of `series_cycles`, less its value at the reference cycle."""
+    at = cell[channel].at
+    return at(series_cycles(early_cycles)) - at(reference_cycle(early_cycles))
+
+
+def delta_q(cell: Cell, early_cycles: int) -> np.ndarray:
+    """(cycles, voltages): Q_N(V) − Q_10(V), as a share of nominal capacity."""
+    return change(cell, CAPACITY_CURVE, early_cycles) / cell.nominal_Ah
+
+
+def _log_var_delta_q(cell: Cell, early_cycles: int) -> np.ndarray:
+    return np.log(delta_q(cell, early_cycles).var(axis=1) + 1e-8)
+
+
+def _log_min_delta_q(cell: Cell, early_cycles: int) -> np.ndarray:
+    return np.log(np.abs(delta_q(cell, early_cycles).min(axis=1)) + 1e-3)
+
+
+def _log_delta_resistance(cell: Cell, early_cycles: int) -> np.ndarray:
+    """A signed logarithm, of the change since cycle 4 in percent: resistance often falls."""
+    at = cell[RESISTANCE].at
+    percent = 100 * (at(series_cycles(early_cycles)) / at(_RESISTANCE_REFERENCE) - 1)
+    return np.sign(percent) * np.log1p(np.abs(percent))
+
+
+def _delta_max_temperature(cell: Cell, early_cycles: int) -> np.ndarray:
+    return change(cell, MAX_TEMPERATURE, early_cycles)
+
+
+def _log_var_delta_temperature(cell: Cell, early_cycles: int) -> np.ndarray:
+    return np.log(change(cell, TEMPERATURE_CURVE, early_cycles).var(axis=1) + 1e-6)
+
+
+@dataclass(frozen=True)
+class Series:
+    """The cell's channel that a series is made from, and how."""
+
+    source: str
+    of: Callable[[Cell, int], np.ndarray]
+
+
+SERIES = {
+    "log_var_delta_q": Series(CAPACITY_CURVE, _log_var_delta_q),
+    "log_min_delta_q": Series(CAPACITY_CURVE, _log_min_delta_q),
+    "log_delta_resistance": Series(RESISTANCE, _log_delta_resistance),
+    "delta_max_temperature": Series(MAX_TEMPERATURE, _delta_max_temperature),
+    "log_var_delta_temperature": Series(TEMPERATURE_CURVE, _log_var_delta_temperature),
+}
+
+
+def feature_series(cells: Sequence[Cell], names: Sequence[str], early_cycles: int) -> np.ndarray:
+    """(cells, cycles, series) for cells that are already cut and repaired."""
+    return np.array([np.transpose([SERIES[n].of(c, early_cycles) for n in names]) for c in cells])

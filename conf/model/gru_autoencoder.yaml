@@ -1,0 +1,28 @@
+# Yao 2022: a GRU autoencoder for each feature series, and a regressor on their codes.
+defaults:
+  - head: elastic_net  # model/head=gaussian_process or model/head=svr
+  - _self_
+
+_target_: batdl.models.autoencoder.AutoencoderModel
+# With resistance and temperature, the paper adds log_delta_resistance, delta_max_temperature
+# and log_var_delta_temperature.
+channels: [log_var_delta_q, log_min_delta_q]
+select: true
+net:
+  _target_: batdl.nets.autoencoder.GRUAutoencoders
+  _partial_: true
+  codes: 3
+  hidden_size: 8
+  cycles_per_step: 5
+training:
+  _target_: batdl.models.task.Training
+  epochs: 200
+  batch_size: null
+  validate_every: 10
+  patience: null
+  cosine_decay: false
+  optimizer:
+    _target_: torch.optim.Adam
+    _partial_: true
+    lr: 0.01
+    weight_decay: 0.0
