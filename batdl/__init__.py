@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from batdl.cell import Cell, Channel
     from batdl.errors import BatdlError
     from batdl.forecast import Forecast
+    from batdl.io.importer import read_cells
     from batdl.io.store import read_store, write_store
     from batdl.models.base import Model
     from batdl.models.saving import load_model
@@ -32,6 +33,7 @@ _HOMES = {
     "create_model": "run.config",
     "load_data": "run.config",
     "load_model": "models.saving",
+    "read_cells": "io.importer",
     "read_store": "io.store",
     "train": "run.training",
     "write_store": "io.store",
@@ -47,6 +49,7 @@ __all__ = [
     "create_model",
     "load_data",
     "load_model",
+    "read_cells",
     "read_store",
     "train",
     "write_store",

@@ -1,7 +1,8 @@
 """Finding and replacing corrupt curves and spikes, by one rule for every channel.
 
 A row is an outlier when it lies far from the median of its five nearest rows: far by the
-channel's own noise, and also by a floor below which no difference matters.
+channel's own noise, and also by a floor below which no difference matters. So is a Q(V) curve
+that falls, since a discharge cannot take back what it has delivered.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from batdl.cell import Cell, Channel
 
 _NOISE_MULTIPLE = 10.0
 _CAPACITY_FLOOR = 0.01  # of nominal capacity
+_CURVE_FALL = 0.05  # of nominal capacity
 _TEMPERATURE_FLOOR_C = 3.0
 _RELATIVE_FLOOR = 0.2  # of the channel's median
 _FEWEST_ROWS = 7
@@ -72,6 +74,9 @@ def _bad_rows(name: str, channel: Channel, nominal_Ah: float) -> np.ndarray:
     bad = ~np.isfinite(values).all(axis=1)
     if name in _POSITIVE:  # cyclers write zero for what they did not measure
         bad |= values[:, 0] <= 0
+    if name == names.CAPACITY_CURVE:
+        fallen = np.maximum.accumulate(values, axis=1) - values
+        bad |= fallen.max(axis=1) > _CURVE_FALL * nominal_Ah
     measured = np.flatnonzero(~bad)
     if len(measured) >= _FEWEST_ROWS:
         if name in _CAPACITIES:

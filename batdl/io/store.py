@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -39,8 +40,7 @@ def write_store(cells: Iterable[Cell], path: str | Path, *, overwrite: bool = Fa
     if path.exists() and not overwrite:
         raise BatdlError(f"{path} exists already. Choose another name, or ask to overwrite it.")
     seen: set[str] = set()
-    # Through a Python file, a full disk is an OSError; HDF5's own driver can crash on closing.
-    with atomic(path) as scratch, scratch.open("wb+") as raw, h5py.File(raw, "w") as file:
+    with atomic(path) as scratch, _Forgiving(scratch) as raw, h5py.File(raw, "w") as file:
         file.attrs.update(format=FORMAT, version=VERSION)
         root = file.create_group("cells")
         for cell in cells:
@@ -48,6 +48,7 @@ def write_store(cells: Iterable[Cell], path: str | Path, *, overwrite: bool = Fa
                 raise BatdlError(f"Two cells for {path} are named {cell.cell_id}. Rename one.")
             _write_cell(root.create_group(f"{len(seen):06d}"), cell)
             seen.add(cell.cell_id)
+            raw.raise_failure()
         if not seen:
             raise BatdlError(f"There are no cells to write to {path}.")
     return len(seen)
@@ -112,6 +113,38 @@ def _write_cell(group: h5py.Group, cell: Cell) -> None:
     for name, channel in channels.items():
         for key, array in _arrays(channel).items():
             root.create_dataset(f"{name}/{key}", data=array, fletcher32=array.size > 0)
+
+
+class _Forgiving(io.FileIO):
+    """A file that keeps a write error from HDF5, which crashes on one, and raises it later."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "w+")
+        self._failure: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and self._failure is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self._failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._failure = error
+            return size or 0
+
+    def raise_failure(self) -> None:
+        if self._failure is not None:
+            raise self._failure
+
+    def __exit__(self, *details: Any) -> None:
+        self.close()
+        self.raise_failure()
 
 
 class _Source:
