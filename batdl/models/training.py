@@ -42,8 +42,12 @@ def train_task(
     data.batch_size, data.seed = plan.batch_size, context.seed
     with torch.random.fork_rng(devices=[]), _quiet():
         torch.manual_seed(context.seed)
-        task = build()
-        task.plan = plan
+        try:
+            task = build()
+            task.plan = plan
+            task.configure_optimizers()
+        except (TypeError, ValueError) as error:  # how PyTorch refuses a size or a rate
+            raise BatdlError(f"The model's settings do not work: {error}") from error
         saved = _Checkpoints().load_checkpoint(checkpoint) if _exists(checkpoint) else None
         if saved and saved["callbacks"][Monitor.__qualname__]["finished"]:
             task.load_state_dict(saved["state_dict"])

@@ -35,7 +35,7 @@ class TrajectoryTask(Task):
         super().__init__()
         self.net, self.trend_weight = net, trend_weight
         self.sequence_scale = Standardize(_SEQUENCES, 1)
-        self.level_scale = Standardize()
+        self.level_scale = Standardize(POINTS)  # each on its own: cells differ far less than levels
         self.point_scale = Standardize(POINTS)
 
     def fit_scales(self, train: Batch) -> TrajectoryTask:

@@ -113,6 +113,10 @@ def short_errors() -> Iterator[None]:
                 f"The config has no key {key[1]!r}.{_suggest(key[1], known)} Add --help to the "
                 f"command to list the keys, or write +{key[1]}=... to add a new one."
             ) from error
+        if str(error).startswith("Ambiguous value"):
+            raise BatdlError(
+                f"{str(error).splitlines()[0]}. Add -m for a multirun, or write a list as [a,b]."
+            ) from error
         if "does not support sweep type" in str(error):
             raise BatdlError("A plain grid cannot hold an interval(). Add sweep=optuna.") from error
         raise BatdlError(f"{_one_line(error)} (overrides are written as key=value).") from error

@@ -5,6 +5,7 @@ net:
   _partial_: true
   channels: [16, 32]
   kernel_size: 5
+  stride: 3
   bidirectional: true
   hidden_size: 32
 trend_matching: false
@@ -15,9 +16,10 @@ training:
   batch_size: null
   validate_every: 10
   patience: null
-  cosine_decay: false
+  cosine_decay: true
   optimizer:
     _target_: torch.optim.AdamW
     _partial_: true
-    lr: 0.003
+    lr: 0.006
     weight_decay: 0.01
+    fused: true
