@@ -34,8 +34,8 @@ def write_time_series(cell: Cell, path: Path, interval_s: float = 2.0) -> None:
     ramp = np.linspace(0, 1, 10)
     for cycle, curve in zip(curves.cycle, curves.values.astype(float), strict=True):
         capacity = float(cell[CAPACITY].at(cycle))
-        # Smoothing left the curves a little below zero at first, and a few are corrupt.
-        passed = np.maximum.accumulate((curve - max(curve[0], 0)).clip(0, 1.5 * capacity))
+        # The curves start a little below zero, and a few run backwards or past the capacity.
+        passed = np.maximum.accumulate((curve - max(curve[0], 0)).clip(0, capacity))
         seconds = 3600 * passed / amps + 1e-5 * np.arange(len(grid))
         every = round(0.01 / (grid[0] - grid[1]))
         logged = np.unique(

@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import logging
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from batdl.io.cyclers.formats import NAMES, SIGNS
+from batdl.io.cyclers.metadata import read_metadata
+from batdl.io.importer import find_sources
+
+log = logging.getLogger(__name__)
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
@@ -63,6 +69,27 @@ def cell_options(args: argparse.Namespace) -> dict[str, Any]:
         "units": dict(args.unit),
         "current_sign": args.current_sign,
     }
+
+
+def cell_options_for(args: argparse.Namespace, nominal_Ah: Sequence[float]) -> dict[str, Any]:
+    """`cell_options` for a model whose training cells span these least and greatest capacities."""
+    options = cell_options(args)
+    least, greatest = nominal_Ah
+    if args.nominal_ah is None and least == greatest and _lacks_nominal(args):
+        options["nominal_Ah"] = least
+        log.info(
+            "The nominal capacity is taken as %g Ah, like the training cells' (or give "
+            "--nominal-ah).",
+            least,
+        )
+    return options
+
+
+def _lacks_nominal(args: argparse.Namespace) -> bool:
+    """Whether there are cycler files, and no metadata to give their nominal capacity."""
+    table = read_metadata(args.metadata) if args.metadata else {}
+    stated = any(facts.nominal_Ah for facts in table.values())
+    return not stated and bool(find_sources(args.paths, args.metadata)[1])
 
 
 def _pair(text: str) -> tuple[str, str]:

@@ -79,7 +79,8 @@ class History:
         for batch in self._each_file(discharges, cycles):
             rows = number.searchsorted(batch.cycle)
             has_charge[rows], ohm[rows] = True, batch.resistance_ohm
-            charge[rows, ::-1] = list(batch.charge_at(points))
+            for row, curve in zip(rows, batch.charge_at(points), strict=True):
+                charge[row, ::-1] = curve
             for row, celsius in zip(rows, batch.temperature_at(points), strict=False):
                 if celsius is not None:
                     warmth[row, ::-1], has_warmth[row] = celsius, True

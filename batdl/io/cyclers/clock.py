@@ -58,7 +58,8 @@ def _falls(time: np.ndarray) -> np.ndarray:
 
 def _drop_repeats(samples: Samples) -> None:
     """Where logging resumed from an earlier row, leave out the rows that came a second time."""
-    time, voltage = samples.read("time"), samples.read("voltage")
+    time = samples.read("time")
+    reading = samples.read("voltage" if "voltage" in samples else "current")
     cycle = samples.read("cycle") if "cycle" in samples else None
     falls = _falls(time)
     keep = np.ones(len(time), bool)
@@ -70,11 +71,11 @@ def _drop_repeats(samples: Samples) -> None:
             time[earlier] == time[row]
             and (earlier > start if cycle is None else cycle[earlier] == cycle[row])
             and np.array_equal(time[first], time[again])
-            and np.array_equal(voltage[first], voltage[again])
+            and np.array_equal(reading[first], reading[again])
         ):
             keep[again] = False
     if not keep.all():
-        del time, voltage, cycle
+        del time, reading, cycle
         samples.select(keep)
         samples.notes.append(f"rows left out as repeats of earlier ones: {int((~keep).sum()):,}")
 

@@ -71,7 +71,8 @@ def _read(path: Path, overrides: Overrides, folder: Path) -> Export:
         raise BatdlError("it has a header but no rows. Export the test again.")
     columns = choose_columns(table, overrides)
     format_ = f"{table.maker or format_name(table.header)} ({table.container})"
-    if is_samples(columns) and not (is_summary(columns) and _a_row_per_cycle(table, columns)):
+    per_cycle = is_summary(columns) and _a_row_per_cycle(table, columns)
+    if is_samples(columns, overrides) and not per_cycle:
         samples = load(table, columns, ["time", "current", "voltage"], folder)
         mend_clock(samples)
         mend_counter(samples)

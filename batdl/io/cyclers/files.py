@@ -172,7 +172,9 @@ def _workbook(path: Path, overrides: Overrides, scratch: Path) -> Table:
             csv.writer(file, delimiter="\t").writerows(rows)
         try:
             table = open_text(text, overrides, f"workbook, sheet {name}")
-            found.append((is_samples(match(table.header, overrides)), text.stat().st_size, table))
+            found.append(
+                (is_samples(match(table.header, overrides), overrides), text.stat().st_size, table)
+            )
         except BatdlError as error:
             errors.append((text.stat().st_size, str(error)))
     if not found:
@@ -209,7 +211,7 @@ def _parquet(path: Path, overrides: Overrides) -> Table:
     limits.check_unpacked(size, path.stat().st_size, limits.FILE_BYTES)
     header = file.schema_arrow.names
     roles = match(header, overrides)
-    if not is_samples(roles) and not is_summary(roles):
+    if not is_samples(roles, overrides) and not is_summary(roles):
         raise unrecognised(header, overrides)
     return _typed("Parquet", header, lambda: file.iter_batches(1 << 17))
 

@@ -25,7 +25,11 @@ NAMES = {
     ),
     "date": ("date(and)?time|dpt(time)?|(absolute|real|unix)time|timestamp|绝对时间", "date"),
     "current": ("current|cur|i|[mu]?amps|电流", "currentmeasured|cellcurrent"),
-    "voltage": ("ecell|eweece", "voltage|vol|volts?|u|v|电压", "ewe|potential|cellvoltage"),
+    "voltage": (
+        "ecell|eweece",
+        "voltage|vol|volts?|u|v|电压",
+        "ewe|potential|cellvoltage|voltagemeasured",
+    ),
     "state": ("md|command|steptype|stepname|status|工步类型|状态", "state|mode"),
     "charge_capacity": ("(cycle)?(charge|charging|chg)cap(acity)?|capchg|qcharge|qc|充电容量",),
     "discharge_capacity": (
@@ -84,7 +88,7 @@ _SPELLINGS = {
 # Formats are told apart, for the report only, by names that all must be in the header.
 FORMATS = (
     ("Battery Archive", ("cycleindex", "celltemperaturec|minvoltagev")),
-    ("Arbin", ("datapoint", "cycleindex", "testtimes?")),
+    ("Arbin", ("cycleindex", "testtimes?")),
     ("Maccor", ("rec", "cyc|cyclec|cyclep|cycle")),
     ("Neware", ("datapoint|record(id|index|number)|数据序号",)),
     ("BioLogic", ("times", "e(we|cell)v")),
@@ -100,6 +104,7 @@ class Overrides:
     columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     current_sign: str = "auto"
+    needs_voltage: bool = True  # a planned charge has only time and current
 
     def __post_init__(self) -> None:
         for what, given, known in (("column", self.columns, NAMES), ("unit", self.units, UNITS)):
@@ -154,9 +159,15 @@ def match(header: Sequence[str], overrides: Overrides) -> dict[str, list[Column]
     return found
 
 
-def is_samples(roles: Mapping[str, object]) -> bool:
+def is_samples(roles: Mapping[str, object], overrides: Overrides) -> bool:
     """Whether these roles make a time series."""
-    return "current" in roles and "voltage" in roles and ("time" in roles or "date" in roles)
+    return not missing_roles(roles, overrides)
+
+
+def missing_roles(roles: Mapping[str, object], overrides: Overrides) -> list[str]:
+    """What these roles lack to make a time series."""
+    needed = ["time"] * ("date" not in roles) + ["current"] + ["voltage"] * overrides.needs_voltage
+    return [role for role in needed if role not in roles]
 
 
 def is_summary(roles: Mapping[str, object]) -> bool:

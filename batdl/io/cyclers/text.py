@@ -14,11 +14,11 @@ import pyarrow.csv
 
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits
-from batdl.io.cyclers.formats import Overrides, is_samples, is_summary, match
+from batdl.io.cyclers.formats import Overrides, is_samples, is_summary, match, missing_roles
 from batdl.io.cyclers.values import BLANKS, decimal_mark, is_number
 
 PROBE_ROWS = 300
-_BLOCK_BYTES = 4 << 20
+_BLOCK_BYTES = 2 << 20
 _HEADER_LINES = 1000
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 # Numbers are the same bytes in all of these, so an encoding matters only for the header's names.
@@ -94,7 +94,7 @@ def _find_header(lines: list[bytes], overrides: Overrides) -> tuple[int, int, st
             continue
         for height, delimiter, header in _headers(lines[at : at + 2]):
             roles = match(header, overrides)
-            if is_samples(roles):
+            if is_samples(roles, overrides):
                 return at, height, delimiter, header
             if is_summary(roles) and not summary:
                 summary, rows_of_data = (at, height, delimiter, header), 0
@@ -125,8 +125,7 @@ def _headers(lines: list[bytes]) -> Iterator[tuple[int, str, list[str]]]:
 
 def unrecognised(header: Sequence[str], overrides: Overrides) -> BatdlError:
     """The error for a table that is neither a time series nor a capacity per cycle."""
-    roles = match(header, overrides)
-    missing = [role for role in ("time", "current", "voltage") if role not in roles]
+    missing = missing_roles(match(header, overrides), overrides)
     shown = ", ".join(name for name in header if name)
     shown = "".join(c for c in shown[:300] if c.isprintable()) + "..." * (len(shown) > 300)
     return BatdlError(
@@ -219,9 +218,11 @@ class _Reader:
                 yield block
 
     def _parse(self, block: bytes, types: dict[int, object], table: Table) -> dict[int, pa.Array]:
-        first = next(row for row in self.rows(block[: 1 << 14].lstrip(b"\r\n")))
+        line = re.search(rb"[^\r\n]+", block)
+        first = next(self.rows(line[0])) if line else []
         if any(first[len(table.header) :]) or len(first) <= max(types):
             raise pa.ArrowInvalid("The first row does not fit the header.")
+        quoted = b'"' in block  # Arrow is quicker without
         parsed = pyarrow.csv.read_csv(
             pa.BufferReader(block),
             pyarrow.csv.ReadOptions(
@@ -229,7 +230,9 @@ class _Reader:
                 block_size=len(block) + 1,
                 use_threads=False,
             ),
-            pyarrow.csv.ParseOptions(delimiter=self._delimiter, quote_char=_quote(block)),
+            pyarrow.csv.ParseOptions(
+                delimiter=self._delimiter, quote_char='"' if quoted else False
+            ),
             pyarrow.csv.ConvertOptions(
                 include_columns=[str(index) for index in types],
                 column_types={str(index): kind for index, kind in types.items()},
@@ -238,9 +241,9 @@ class _Reader:
                 decimal_point=table.decimal,
             ),
         )
-        if b'"' in block and len(parsed) < sum(map(bool, block.splitlines())):
+        if quoted and len(parsed) < sum(map(bool, block.splitlines())):
             raise pa.ArrowInvalid("A stray quote swallowed some lines.")
-        return {index: pa.concat_arrays(parsed[str(index)].chunks) for index in types}
+        return {index: parsed[str(index)].combine_chunks() for index in types}
 
     def _tidy(self, block: bytes, table: Table) -> bytes:
         """The block with every row as wide as the header; wider rows are counted and left out."""
@@ -252,10 +255,6 @@ class _Reader:
             elif any(row):
                 writer.writerow((row + [""] * width)[:width])
         return out.getvalue().encode()
-
-
-def _quote(block: bytes) -> str | bool:
-    return '"' if b'"' in block else False  # Arrow is quicker without
 
 
 def _trimmed(row: list[str]) -> list[str]:

@@ -10,6 +10,7 @@ import pytest
 from batdl.cell import CAPACITY, MAX_TEMPERATURE
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits, text
+from batdl.io.cyclers.formats import Overrides
 from tests.io.cyclers.exports import (
     CAPACITIES,
     PLAIN,
@@ -180,6 +181,13 @@ def test_columns_units_and_sign_can_be_stated(tmp_path):
     assert_capacities(read(path, columns=columns, units=units, current_sign="discharge-positive"))
     with pytest.raises(BatdlError, match="no column 'Fühler'"):
         read(path, columns=columns | {"temperature": "Fühler"})
+
+
+def test_a_plan_needs_no_voltage(tmp_path):
+    path = save(F[["time_s", "current_A"]], tmp_path / "a.csv")
+    assert text.open_text(path, Overrides(needs_voltage=False)).header == ["time_s", "current_A"]
+    with pytest.raises(BatdlError, match="no column for voltage"):
+        read(path)
 
 
 def test_damaged_rows_are_left_out_and_reported(tmp_path):
