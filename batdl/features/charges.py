@@ -73,12 +73,15 @@ def sound_charges(cell: Cell, names: Sequence[str]) -> Cell:
     cell = cell.until(None, names)
     if PROFILE_TIME not in cell or PROFILE_CURRENT not in cell:
         return cell
-    cell = _only(cell, reduce(np.intersect1d, [each.cycle for each in cell.channels.values()]))
-    if not cell.channels:
-        return cell
-    cycle, bad = cell[PROFILE_TIME].cycle, _interrupted(cell)
-    notes = (f"masked the interrupted charge of {list_cycles(cycle[bad])}",) if bad.any() else ()
-    return replace(_only(cell, cycle[~bad]), notes=notes)
+    cycles = [each.cycle for each in cell.channels.values()]
+    logged = reduce(np.intersect1d, cycles)
+    sound = logged[~_interrupted(_only(cell, logged))] if logged.size else logged
+    masked = {
+        "interrupted": np.setdiff1d(logged, sound),
+        "partly logged": np.setdiff1d(np.concatenate(cycles), logged),
+    }
+    notes = [f"masked the {why} charge of {list_cycles(c)}" for why, c in masked.items() if c.size]
+    return replace(_only(cell, sound), notes=tuple(notes))
 
 
 def by_minute(cell: Cell, names: Sequence[str], max_steps: int) -> Minutes:
