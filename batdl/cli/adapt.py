@@ -6,7 +6,7 @@ import argparse
 import logging
 from pathlib import Path
 
-from batdl.cli.reading import add_cell_options, cell_options
+from batdl.cli.reading import add_cell_options, cell_options_for
 from batdl.errors import BatdlError
 from batdl.io.importer import read_cells
 
@@ -29,7 +29,8 @@ def run(args: argparse.Namespace) -> int:
     model, target = load_model(args.model), args.out / "model"
     if target.exists() or (args.out / "model.json").exists():
         raise BatdlError(f"{args.out} holds a model already. Choose another --out.")
-    adapted = adapt(model, read_cells(args.paths, **cell_options(args)))
+    options = cell_options_for(args, model.domain.nominal_Ah)
+    adapted = adapt(model, read_cells(args.paths, **options))
     adapted.save(target)
     print_table(adapted.summary())
     if adapted.domain.simulated:

@@ -23,7 +23,7 @@ SHARES = np.array([0.1, 0.5, 0.65, 0.8, 0.9, 0.95, 0.975, 0.99])
 """A shape is read where a typical new cell has delivered these shares of its capacity."""
 
 _PLATEAU = (0.15, 0.5)  # the part of a discharge whose mean voltage is its reference
-_FOOT = 0.04  # of the voltage window: capacity is read this far above the cut-off
+_FOOT = 0.04  # of the voltage window
 _BAND = np.linspace(-0.004, 0.004, 5)  # of the voltage window: each reading averages these
 _MOST_PAIRS = 300
 _LONGEST_RUNWAY = 20_000  # cycles
@@ -43,7 +43,8 @@ def theil_sen(cycle: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def plateau_voltage(voltage_V: np.ndarray, curves: np.ndarray) -> np.ndarray:
     """Each curve's mean voltage while it delivers 15% to 50% of its capacity."""
-    share = curves / np.maximum(curves[:, -1:], 1e-9)
+    at_foot = np.searchsorted(-voltage_V, -_foot(voltage_V))
+    share = curves / np.maximum(curves[:, at_foot, None], 1e-9)
     still_to_come = 1 - np.clip((share - _PLATEAU[0]) / (_PLATEAU[1] - _PLATEAU[0]), 0, 1)
     return np.asarray(voltage_V[0] + np.trapezoid(still_to_come, voltage_V))
 
@@ -54,7 +55,7 @@ def reading_offsets(cells: Sequence[Cell]) -> np.ndarray:
     assert voltage is not None
     typical = np.median([np.median(c[CAPACITY_CURVE].values[:9], 0) for c in cells], 0)
     typical = np.maximum.accumulate(typical.astype(float))
-    foot = voltage[-1] + _FOOT * (voltage[0] - voltage[-1])
+    foot = _foot(voltage)
     at_shares = np.interp(SHARES * np.interp(-foot, -voltage, typical), typical, voltage)
     return np.append(at_shares, foot) - plateau_voltage(voltage, typical[None])
 
@@ -81,6 +82,11 @@ def measure(
             signs["plateau"] = np.median(plateau)
         rows.append(signs)
     return {name: np.array([np.atleast_1d(row[name]) for row in rows]) for name in rows[0]}
+
+
+def _foot(voltage_V: np.ndarray) -> float:
+    """Where a curve's capacity is read: clear of a hold at the cut-off, which some count in."""
+    return float(voltage_V[-1] + _FOOT * (voltage_V[0] - voltage_V[-1]))
 
 
 def _trends(cycle: np.ndarray, values: np.ndarray) -> Signs:

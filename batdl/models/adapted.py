@@ -92,7 +92,7 @@ class Adapted(Wrapper):
             for name, life, old, new in zip(self._ids, self._lives, before, after, strict=True)
         ]
         rows.append(
-            ["mean size", "", f"{np.abs(before).mean():.1%}", f"{np.abs(after).mean():.1%}"]
+            ["mean |error|", "", f"{np.abs(before).mean():.1%}", f"{np.abs(after).mean():.1%}"]
         )
         return Table(
             f"Adapted: every life is multiplied by {self.factor:.3f}",

@@ -11,10 +11,10 @@ import numpy as np
 from batdl.features.signs import Signs
 
 TOPICS = {
-    "change of the discharge curve": ("curve_rate", "curve_bend"),
-    "shape of the discharge curve": ("shape", "first_shape"),
-    "capacity fade": ("fade", "fade_bend", "runway"),
-    "first capacity and its rise": ("first_capacity", "rise"),
+    "Q(V) change": ("curve_rate", "curve_bend"),
+    "Q(V) shape": ("shape", "first_shape"),
+    "fade": ("fade", "fade_bend", "runway"),
+    "first capacity": ("first_capacity", "rise"),
 }
 
 

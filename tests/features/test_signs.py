@@ -1,0 +1,98 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell, Channel
+from batdl.features.knee import knee_cycle
+from batdl.features.pauses import find_pauses, without_pauses
+from batdl.features.retime import carry_on, stretch
+from batdl.features.signs import measure, plateau_voltage, reading_offsets, theil_sen
+from scripts.papers import perturbations
+from tests.support import capacity_cell
+
+CYCLE = np.arange(2, 101)
+
+
+@given(st.floats(-1, 1), st.sets(st.integers(0, 98), max_size=12))
+def test_stray_rows_do_not_move_a_line(slope, stray):
+    values = 3 + slope * (CYCLE - 100.0)
+    values[list(stray)] = 1e3
+    np.testing.assert_allclose(theil_sen(CYCLE, values[:, None]), [[3], [slope]], atol=1e-9)
+
+
+def test_the_plateau_of_a_straight_discharge():
+    voltage = np.linspace(4, 3, 1001)  # 0.96 Ah by the foot, so 32.5% of it is 0.312 V down
+    assert plateau_voltage(voltage, (4 - voltage)[None]) == pytest.approx(4 - 0.312, abs=1e-3)
+
+
+def test_the_capacity_signs_of_a_straight_fade():
+    cell = capacity_cell(2 - 4e-4 * np.arange(1, 101), nominal_Ah=2.0)
+    signs = measure([cell], 100, 0.8, None)
+    assert signs["first_capacity"].item() == pytest.approx(1 - 2 * 2e-4)
+    np.testing.assert_allclose(signs["fade"], [[-2e-4, -2e-4]])
+    assert signs["fade_bend"].item() == pytest.approx(0, abs=1e-12)
+    assert signs["rise"].item() == 0
+    assert np.exp(signs["runway"].item()) == pytest.approx(1000, rel=0.05)
+
+
+def held_at_the_cut_off(cell):
+    curves = cell[CAPACITY_CURVE]
+    values = curves.values.copy()
+    values[:, -1] += 0.02
+    return replace(cell, channels={**cell.channels, CAPACITY_CURVE: replace(curves, values=values)})
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda cell: perturbations.shifted(cell, lambda n: 0.005 * n / 100),
+        lambda cell: perturbations.scaled(cell, lambda n: 0.9 + 0 * n),
+        held_at_the_cut_off,
+    ],
+)
+def test_curve_signs_ignore_voltage_drift_scale_and_a_final_hold(change):
+    voltage, width = np.linspace(3.6, 2, 800), 0.05 + 5e-5 * CYCLE[:, None]  # a plateau that tilts
+    curves = Channel(CYCLE, 1 / (1 + np.exp((voltage - 3.2) / width)), voltage)
+    cells = [Cell("c", 1.0, {CAPACITY: Channel(CYCLE, np.ones(99)), CAPACITY_CURVE: curves})]
+    offsets = reading_offsets(cells)
+    before, after = (measure(each, 100, 0.8, offsets) for each in (cells, map(change, cells)))
+    size = np.abs(before["curve_rate"]).max()
+    np.testing.assert_allclose(after["curve_rate"], before["curve_rate"], atol=0.01 * size)
+    np.testing.assert_allclose(after["shape"], before["shape"], atol=1e-4)
+
+
+@given(st.integers(10, 95), st.sampled_from([-0.01, 0.005]))
+def test_a_pause_is_found_and_taken_out(row, jump):
+    smooth = 1 - 0.004 * np.exp(-CYCLE / 5) - 3e-5 * CYCLE
+    since = np.arange(len(CYCLE)) - row
+    paused = smooth + jump * (since >= 0) * np.exp(-np.abs(since) / 4)
+    assert find_pauses(paused) == [row]
+    np.testing.assert_allclose(without_pauses(CYCLE, paused, [row]), smooth, atol=0.1 * abs(jump))
+
+
+def test_noise_a_stray_cycle_and_a_fast_early_fade_are_no_pauses():
+    noisy = 1 + np.random.default_rng(0).normal(0, 0.002, 99)
+    stray = np.where(CYCLE == 40, 0.99, 1.0)
+    assert [find_pauses(each) for each in (noisy, stray, 1 - 0.012 * np.sqrt(CYCLE))] == [[]] * 3
+
+
+@given(st.floats(1.5, 10))
+def test_the_knee_of_a_power_law_is_where_its_slope_is_the_chords(power):
+    cycle = np.arange(1001.0)
+    knee = knee_cycle(cycle, 1 - 0.2 * (cycle / 1000) ** power)
+    assert knee == pytest.approx(1000 * power ** (-1 / (power - 1)), abs=1)
+
+
+@pytest.mark.parametrize("power", [0.5, 1.0])
+def test_a_fade_that_does_not_speed_up_has_no_knee(power):
+    cycle = np.arange(1001.0)
+    assert knee_cycle(cycle, 1 - 0.2 * (cycle / 1000) ** power) is None
+
+
+def test_stretching_keeps_the_past_and_carrying_on_keeps_the_slope():
+    assert stretch(np.array([50, 100, 300, 500]), 100, 500, 900).tolist() == [50, 100, 500, 900]
+    line = np.arange(11.0), 1 - 0.01 * np.arange(11)
+    np.testing.assert_allclose(carry_on(np.array([5, 20, 500]), *line), [0.95, 0.8, 0])
