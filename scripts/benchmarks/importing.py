@@ -54,15 +54,15 @@ def scaling_rows(scratch: Path) -> Iterator[Row]:
     yield Row("import a 1.5 GB export", "one of 150 MB", large.cpu_s / small.cpu_s, 10)
     yield Row("peak memory, importing 1.5 GB", "", large.peak_GB, 2, unit=" GB")
 
-    export = _write(scratch / "export.csv", _SIZE // 15, _plain)
+    export = _write(scratch / "export.csv", _SIZE // 150, _plain)
     peaks = []
-    for count in (5, 50):
+    for count in (50, 500):  # by 50, the store's caches have reached their full size
         folder = scratch / f"{count}-exports"
         folder.mkdir()
         for index in range(count):
             (folder / f"cell{index}.csv").hardlink_to(export)
         peaks.append(_import(folder, scratch).peak_GB)
-    yield Row("peak memory, importing 50 files", "5 files", peaks[1] / peaks[0], 1.1)
+    yield Row("peak memory, importing 500 files", "50 files", peaks[1] / peaks[0], 1.1)
 
 
 def _import(source: Path, scratch: Path) -> _Cost:
