@@ -222,7 +222,7 @@ def _neware(path: Path, link: Path) -> Table:
         import fastnda
     except ImportError:
         raise BatdlError(
-            "it is a Neware binary, which needs an extra: pip install 'batdl[neware]'. Or export "
+            "it is a Neware binary, which needs an extra: pip install fastnda. Or export "
             "it from BTSDA as CSV."
         ) from None
     limits.check_unpacked(path.stat().st_size, path.stat().st_size, limits.WORKBOOK_BYTES)
