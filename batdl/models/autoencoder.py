@@ -154,7 +154,7 @@ class AutoencoderModel(LifeModel):
         return [
             Table(
                 f"Channels: {len(self.channels)} of the paper's {len(SERIES)}",
-                ["channel", "made from", "variance reconstructed", "codes kept"],
+                ["channel", "made from", "training variance reconstructed", "codes kept"],
                 rows,
             ),
             *map(self._reconstruction, range(len(self.channels))),

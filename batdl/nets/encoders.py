@@ -14,6 +14,7 @@ import torch
 from torch import Tensor, nn
 
 from batdl.errors import BatdlError
+from batdl.nets.lstm import full_precision
 from batdl.nets.scaling import Standardize
 
 Shapes = Sequence[Sequence[int]]
@@ -39,7 +40,8 @@ class LSTM(nn.Module):
         self.lstm = nn.LSTM(_curves(shapes)[1], hidden_size, layers, batch_first=True)
 
     def forward(self, curves: Tensor, *others: Tensor) -> Tensor:
-        return _join(self.lstm(curves)[0][:, -1], *others)
+        with full_precision(curves):  # many processors have no 16-bit LSTM
+            return _join(self.lstm(curves)[0][:, -1], *others)
 
 
 class CNN(nn.Module):

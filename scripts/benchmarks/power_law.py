@@ -20,20 +20,31 @@ _SAMPLE = 100
 
 
 def cvxpy_fit(problem: ConvexProblem, trained_on: np.ndarray, setting: np.ndarray) -> np.ndarray:
-    """The (2, 1 + features) weights, from eq. 2 as it is printed, with all of its constraints."""
+    """The (2, 1 + features) weights that minimise eq. 2, under all of its printed constraints.
+
+    A QR factorisation shrinks the thousands of residuals to 15, or CVXPY would be much slower.
+    """
     mix, l1_ratio, alpha = setting
     x, fades, bounds = problem.design[trained_on], problem.fades, problem.bounds
     log_cycle, log_fade, weight, log_life, end = (a[trained_on] for a in vars(fades).values())
-    w = cp.Variable((2, x.shape[1]))
-    level, exponent = x @ w[0], x @ w[1]
-    along = log_fade - level[:, None] - cp.multiply(exponent[:, None], log_cycle)
-    at_end = end - level - cp.multiply(exponent, log_life)
+
+    def fade_at(log_cycles: np.ndarray) -> np.ndarray:
+        """(cells, points, weights): the log fade at these cycles is this times the weights."""
+        along = log_cycles[..., None] * x[:, None]
+        return np.concatenate([np.broadcast_to(x[:, None], along.shape), along], axis=-1)
+
+    share = np.column_stack([mix * weight, np.full(len(x), 1 - mix)]) / (2 * len(x))
+    points = np.dstack([fade_at(np.c_[log_cycle, log_life]), np.c_[log_fade, end]])
+    small = np.linalg.qr(np.concatenate(points * np.sqrt(share)[..., None]), mode="r")
+
+    w = cp.Variable(2 * x.shape[1])
+    penalised = w[np.arange(w.size) % x.shape[1] > 0]
     objective = (
-        mix / (2 * len(x)) * cp.sum_squares(cp.multiply(np.sqrt(weight), along))
-        + (1 - mix) / (2 * len(x)) * cp.sum_squares(at_end)
-        + alpha * l1_ratio * cp.sum(cp.abs(w[:, 1:]))
-        + alpha / 2 * (1 - l1_ratio) * cp.sum_squares(w[:, 1:])
+        cp.sum_squares(small[:, :-1] @ w - small[:, -1])
+        + alpha * l1_ratio * cp.norm1(penalised)
+        + alpha / 2 * (1 - l1_ratio) * cp.sum_squares(penalised)
     )
+    level, exponent = np.c_[x, 0 * x] @ w, np.c_[0 * x, x] @ w
     corners = np.outer(bounds.exponent, bounds.log_life)
     constraints = [
         end - level - exponent * bounds.log_life[1] <= 0,
@@ -43,8 +54,8 @@ def cvxpy_fit(problem: ConvexProblem, trained_on: np.ndarray, setting: np.ndarra
         exponent >= bounds.exponent[0],
         exponent <= bounds.exponent[1],
     ]
-    cp.Problem(cp.Minimize(objective), constraints).solve(cp.CLARABEL, canon_backend="SCIPY")
-    return np.asarray(w.value)
+    cp.Problem(cp.Minimize(objective), constraints).solve(cp.CLARABEL)
+    return np.reshape(np.asarray(w.value), (2, -1))
 
 
 def rows(scratch: Path) -> Iterator[Row]:

@@ -75,8 +75,9 @@ def _own_curves(run: Run) -> SetMetrics:
     assert isinstance(model, SequentialPowerLawModel)
     for name, cells in experiment.fits()[0].fold.sets().items():
         examples = [model.example(cell) for cell in cells if not model.why_not_train(cell)]
-        laws = LogFades.of(examples, model.eol_fraction, 1.0).own_laws(model.trajectory_weight)
-        bounds = model.bounds_for(examples, 1.0)
+        bounds = model.bounds_for(examples)
+        fades = LogFades.of(examples, model.eol_fraction, bounds.pivot)
+        laws = fades.own_laws(model.trajectory_weight)
         fits = [model.forecast(e.cell, law, bounds) for e, law in zip(examples, laws, strict=True)]
         scores[name] = model.own_metrics(fits, [example.fade for example in examples])
     return scores

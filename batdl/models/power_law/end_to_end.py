@@ -108,17 +108,13 @@ class PowerLawModel(PowerLawBase):
 
     def convex_problem(self, train: Sequence[Example]) -> ConvexProblem:
         """Eq. 2 for a linear head on these cells' summary features."""
-        bounds = self._centred_bounds(train)
+        bounds = self.bounds_for(train)
         summary = self.inputs.of([example.cell for example in train], self.early_cycles)["summary"]
         features = Standardize(summary.shape[1]).fit(summary)(summary).double().numpy()
         return ConvexProblem(features, LogFades.of(train, self.eol_fraction, bounds.pivot), bounds)
 
-    def _centred_bounds(self, train: Sequence[Example]) -> Bounds:
-        """About a typical life, where a change of exponent leaves the life much as it was."""
-        return self.bounds_for(train, float(np.median([example.life for example in train])))
-
     def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
-        self._bounds = self._centred_bounds(train)
+        self._bounds = self.bounds_for(train)
         self._trials: Trials | None = None
         if (setting := self.search.fixed) is None:
             trials = self.search.run(self.convex_problem(train), context.stage("search", 0, 2))

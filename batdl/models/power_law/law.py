@@ -76,12 +76,16 @@ class PowerLawBase(Model):
     def _laws(self, cells: list[Cell]) -> np.ndarray:
         """(cells, 2): the level and the exponent, before any bound."""
 
-    def bounds_for(self, train: Sequence[Example], pivot: float) -> Bounds:
-        """Eq. 4, from the fit of each training cell to its own curve."""
+    def bounds_for(self, train: Sequence[Example]) -> Bounds:
+        """Eq. 4, from the fit of each training cell to its own curve.
+
+        The pivot is a typical life, where a change of exponent leaves the life much as it was.
+        """
+        lives = [example.life for example in train]
+        pivot = float(np.median(lives))
         exponents = LogFades.of(train, self.eol_fraction, pivot).own_laws()[:, 1]
         least = max(0.8 * float(exponents.min()), _LEAST_EXPONENT)
         greatest = max(1.2 * float(exponents.max()), 1.5 * least)
-        lives = [example.life for example in train]
         seen = max(min(lives) / _LIFE_MARGIN, self.early_cycles + 2), max(lives) * _LIFE_MARGIN
         return Bounds((least, greatest), self.life_range or seen, pivot)
 

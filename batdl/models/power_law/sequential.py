@@ -22,7 +22,7 @@ from batdl.models.regressors import ElasticNet, Fitted, Regressor
 
 @dataclass(kw_only=True, eq=False)
 class SequentialPowerLawModel(PowerLawBase):
-    """Predicts log10(a) and b with a `head` each.
+    """Predicts the law's level and its exponent with a `head` each.
 
     Attributes:
         features: `variance`, `discharge` or `full`.
@@ -49,8 +49,9 @@ class SequentialPowerLawModel(PowerLawBase):
         return feature_channels(self._names)
 
     def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
-        self._bounds = self.bounds_for(train, pivot=1.0)
-        laws = LogFades.of(train, self.eol_fraction, 1.0).own_laws(self.trajectory_weight)
+        self._bounds = self.bounds_for(train)
+        fades = LogFades.of(train, self.eol_fraction, self._bounds.pivot)
+        laws = fades.own_laws(self.trajectory_weight)
         x = summary_features([example.cell for example in train], self._names, self.early_cycles)
         self._fitted = [self.head.fit(x, parameter, context.seed) for parameter in laws.T]
         context.report(0.5)
