@@ -41,6 +41,7 @@ def write_store(cells: Iterable[Cell], path: str | Path, *, overwrite: bool = Fa
         raise BatdlError(f"{path} exists already. Choose another name, or ask to overwrite it.")
     seen: set[str] = set()
     with atomic(path) as scratch, _Forgiving(scratch) as raw, h5py.File(raw, "w") as file:
+        _limit_cache(file)
         file.attrs.update(format=FORMAT, version=VERSION)
         root = file.create_group("cells")
         for cell in cells:
@@ -103,6 +104,14 @@ def _channel_digest(channels: Mapping[str, Channel]) -> str:
         for array in _arrays(channels[name]).values():
             total.update(array.tobytes())
     return total.hexdigest()
+
+
+def _limit_cache(file: h5py.File) -> None:
+    """Keep HDF5's cache of metadata from growing with the number of cells written."""
+    config = file.id.get_mdc_config()
+    config.set_initial_size = True
+    config.initial_size = config.min_size = config.max_size = 1 << 17
+    file.id.set_mdc_config(config)
 
 
 def _write_cell(group: h5py.Group, cell: Cell) -> None:
