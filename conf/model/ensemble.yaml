@@ -19,7 +19,7 @@ members:
     linear: [curve_rate, fade_bend, rise]
   linear_pattern:
     _target_: batdl.models.ensemble.gaussian_process.GaussianProcess
-    near: 1.0
+    near: 0.0
     far: 1.0
     power: -0.2
     linear: [curve_rate, fade_bend, rise, first_capacity, curve_pattern]
@@ -38,7 +38,7 @@ members:
     local: [curve_pace, fade+fade_bend+rise, first_capacity, shape, shape_contrast]
   process_detail:
     _target_: batdl.models.ensemble.gaussian_process.GaussianProcess
-    near: 2.0
+    near: 3.0
     far: 0.0
     power: -0.4
     linear: [curve_rate, runway]
