@@ -14,17 +14,15 @@ from batdl.cell import CAPACITY, CAPACITY_CURVE, CHARGE_TIME, MEAN_TEMPERATURE, 
 from batdl.errors import BatdlError
 from batdl.features.delta_q import FIRST_CYCLE
 
-_TINY = 1e-12
-
 
 def reference_cycle(early_cycles: int) -> int:
     """The cycle that later ones are compared with: 10, or the middle of a shorter window."""
     return min(10, early_cycles // 2)
 
 
-def log_magnitude(values: np.ndarray | float, floor: float = _TINY) -> np.ndarray:
-    """log10 |values|, finite at zero."""
-    return np.log10(np.maximum(np.abs(values), floor))
+def _log(value: float, floor: float) -> float:
+    """log10 |value|. Below the floor a value is noise, and its logarithm would be an outlier."""
+    return float(np.log10(max(abs(value), floor)))
 
 
 class _Early:
@@ -44,7 +42,7 @@ class _Early:
 
     def moment(self, order: int) -> float:
         """A standardised moment of ΔQ(V): 3 is its skewness and 4 its kurtosis."""
-        spread = max(float(self.delta_q.std()), _TINY)
+        spread = max(float(self.delta_q.std()), 1e-12)
         return float(np.mean(((self.delta_q - self.delta_q.mean()) / spread) ** order))
 
     def fade_line(self) -> np.ndarray:
@@ -58,10 +56,10 @@ class _Feature:
 
 
 _FEATURES = {
-    "log_min_delta_q": _Feature(CAPACITY_CURVE, lambda c: log_magnitude(c.delta_q.min())),
-    "log_var_delta_q": _Feature(CAPACITY_CURVE, lambda c: log_magnitude(c.delta_q.var())),
-    "log_skew_delta_q": _Feature(CAPACITY_CURVE, lambda c: log_magnitude(c.moment(3))),
-    "log_kurtosis_delta_q": _Feature(CAPACITY_CURVE, lambda c: log_magnitude(c.moment(4))),
+    "log_min_delta_q": _Feature(CAPACITY_CURVE, lambda c: _log(c.delta_q.min(), 5e-4)),
+    "log_var_delta_q": _Feature(CAPACITY_CURVE, lambda c: _log(c.delta_q.var(), 1e-9)),
+    "log_skew_delta_q": _Feature(CAPACITY_CURVE, lambda c: _log(c.moment(3), 1e-3)),
+    "log_kurtosis_delta_q": _Feature(CAPACITY_CURVE, lambda c: _log(c.moment(4), 1.0)),
     "initial_capacity": _Feature(CAPACITY, lambda c: c.health()[0]),
     "capacity_rise": _Feature(CAPACITY, lambda c: c.health().max() - c.health()[0]),
     "fade_slope": _Feature(CAPACITY, lambda c: c.fade_line()[0]),

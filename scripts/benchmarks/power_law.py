@@ -35,7 +35,7 @@ def cvxpy_fit(problem: ConvexProblem, trained_on: np.ndarray, setting: np.ndarra
 
     share = np.column_stack([mix * weight, np.full(len(x), 1 - mix)]) / (2 * len(x))
     points = np.dstack([fade_at(np.c_[log_cycle, log_life]), np.c_[log_fade, end]])
-    small = np.linalg.qr(np.concatenate(points * np.sqrt(share)[..., None]), mode="r")
+    small = np.asarray(np.linalg.qr(np.concatenate(points * np.sqrt(share)[..., None]), mode="r"))
 
     w = cp.Variable(2 * x.shape[1])
     penalised = w[np.arange(w.size) % x.shape[1] > 0]
