@@ -17,9 +17,12 @@ from batdl.nets.scaling import Standardize
 _POWERS = (1, 2, 4)
 # Where the forecaster starts, for the input gate, the forget gate, the update and the output gate:
 # it forgets nothing, and each cycle adds damage that grows with stress and with the damage so far.
-_LOG_INPUT = torch.tensor([1.4, -1.6, -1.6, -1.6])
+_LOG_INPUT = torch.tensor([0.3, -1.6, -1.6, -1.6])
 _LOG_RECURRENT = torch.tensor([2.4, -0.6, -0.6, -0.6])
-_BIAS = torch.tensor([-4.5, 10.0, 0.0, 1.0])
+_BIAS = torch.tensor([-1.5, 10.0, 0.0, 0.0])
+# The output gate is at least half open, so health can always fall 1.5 times as far as end of life.
+# Were this learned, curves would level off just above the threshold and never reach it.
+_DEPTH = 3.0
 
 
 class HealthEstimator(nn.Module):
@@ -52,8 +55,8 @@ class HealthEstimator(nn.Module):
 class MonotoneForecaster(nn.Module):
     """From the planned C-rate at each state of charge to the state of health after each cycle.
 
-    It is an ordinary LSTM whose weights are exponentials, and so positive, as is the bias of the
-    state update. Each gate, and the update, then rises with every rate and with the last output.
+    It is an ordinary LSTM whose weights are exponentials, and so positive, as are the biases of
+    the update and the output gate. All four then rise with every rate and with the last output.
     By induction over the cycles, the state is never negative and rises with every rate of every
     earlier cycle; under a repeated plan it also rises from one cycle to the next. Health is a
     constant less a positive sum of the outputs. So, whatever the parameters, more current at any
@@ -64,13 +67,17 @@ class MonotoneForecaster(nn.Module):
     """
 
     rate_scale: Tensor
+    depth: Tensor
+    usual_features: Tensor
 
     def __init__(self, units: int = 2, bands: int = 5) -> None:
         super().__init__()
         _require_positive(units=units, bands=bands)
         self.bands = bands
         self.register_buffer("rate_scale", torch.ones(()))
+        self.register_buffer("depth", torch.ones(()))
         features = bands * len(_POWERS)
+        self.register_buffer("usual_features", torch.ones(features))
 
         def near(value: float | Tensor, *shape: int) -> nn.Parameter:
             return nn.Parameter(value + 0.3 * torch.randn(*shape))
@@ -79,32 +86,47 @@ class MonotoneForecaster(nn.Module):
         self.log_input = near(_LOG_INPUT[:, None, None], 4, units, 1)
         self.log_recurrent = near(_LOG_RECURRENT[:, None, None] - math.log(units), 4, units, units)
         self.bias = near(_BIAS[:, None], 4, units)
-        self.log_loss = near(math.log(0.5 / units), units)
+        self.log_share = near(0.0, units)
         self.initial = nn.Parameter(torch.zeros(()))
         self.output_scale = Standardize()
 
-    def start_at(self, rate: float, life: float) -> None:
-        """Set the scales, so that at this typical C-rate a cell lasts roughly this many cycles."""
-        with torch.no_grad():
-            self.rate_scale.fill_(rate)
-            self.bias[0] -= math.log(life)
+    @torch.no_grad()
+    def start_at(self, rates: Tensor, life: float, end: float) -> None:
+        """Set the scales, so that under these (bins,) rates health reaches `end` near `life`."""
+        self.rate_scale.fill_(rates.mean())
+        self.usual_features.copy_(self._features(rates[None])[0])
+        self.depth.fill_(_DEPTH * (1 - end))
+        self.bias[0] -= math.log(life)
+        for _ in range(3):  # the input gate is nearly shut, so its bias is the log of a rate
+            lasted = (self(rates[None], math.ceil(3 * life))[0] > end).sum().clamp(min=1)
+            self.bias[0] += torch.log(lasted / life)
 
     def forward(
         self, rates: Tensor, repeats: int = 1, state: LstmState | None = None
     ) -> tuple[Tensor, LstmState]:
         """Charge `repeats` times at the (B, bins) rates: (B, repeats) states of health."""
         with full_precision(rates):
-            powers = torch.stack([(rates / self.rate_scale) ** power for power in _POWERS], dim=1)
-            features = nn.functional.adaptive_avg_pool1d(powers, self.bands).flatten(1)
-            stress = torch.log1p(features @ self.log_stress.exp().T)
-            bias = torch.cat([self.bias[:2], self.bias[2:3].exp(), self.bias[3:]]).flatten()
+            stress, usual = (
+                torch.log1p(features @ self.log_stress.exp().T)
+                for features in (self._features(rates), self.usual_features)
+            )
+            # Centred on the usual plan, so that learning how much current matters leaves its life.
+            offset = self.log_input[:1].exp() @ usual
+            bias = torch.cat(
+                [self.bias[:1] - offset, self.bias[1:2], self.bias[2:].exp()]
+            ).flatten()
             weights = [each.exp().flatten(0, 1) for each in (self.log_input, self.log_recurrent)]
             output, after = run_lstm(
                 stress[:, None].repeat(1, repeats, 1),
                 [*weights, bias, torch.zeros_like(bias)],
                 state,
             )
-            return self.output_scale.inverse(self.initial) - output @ self.log_loss.exp(), after
+            lost = self.depth * (output @ self.log_share.softmax(dim=0))
+            return self.output_scale.inverse(self.initial) - lost, after
+
+    def _features(self, rates: Tensor) -> Tensor:
+        powers = torch.stack([(rates / self.rate_scale) ** power for power in _POWERS], dim=1)
+        return nn.functional.adaptive_avg_pool1d(powers, self.bands).flatten(1)
 
 
 def _require_positive(**settings: int) -> None:

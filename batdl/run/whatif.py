@@ -98,7 +98,7 @@ def whatif(
     if not 0 < time_scale < np.inf:
         raise BatdlError(f"--time-scale must be a positive number, not {time_scale}.")
     horizons = _horizons(model, horizons)
-    profile = _first_charge(profile)
+    profile = _first_charge(profile, (PROFILE_TIME, *model.inputs))
     if isinstance(model, MeasuredChargesModel):
         profile = _with_voltage(profile, model, voltage_window, notes)
         profile = _with_temperature(profile, model, warnings)
@@ -142,9 +142,8 @@ def _horizons(model: ChargingModel, asked: Sequence[int] | None) -> list[int]:
     return sorted(set(asked))
 
 
-def _first_charge(cell: Cell) -> Cell:
+def _first_charge(cell: Cell, names: Sequence[str]) -> Cell:
     """Only the first charge, with points added along the lines of a table that has few rows."""
-    names = PROFILE_TIME, PROFILE_CURRENT, PROFILE_VOLTAGE, PROFILE_TEMPERATURE
     cell = cell.until(int(cell[PROFILE_TIME].cycle[0]), names)
     time = elapsed_s(cell)[0]
     row = np.arange(len(time))

@@ -41,7 +41,7 @@ def write_whatif(result: WhatIf, out: Path) -> None:
     write_json(out / "whatif.json", summary)
     health, checks = _health_table(result), _checks_table(result)
     page = Page(
-        title=f"What if every charge is {result.profile.cell_id}?",
+        title=f"Ageing under the profile “{result.profile.cell_id}”",
         summary=_summary(result),
         simulated=result.simulated,
         sections={
@@ -57,7 +57,9 @@ def write_whatif(result: WhatIf, out: Path) -> None:
     for note in result.notes:
         log.info("%s: %s.", result.profile.cell_id, note)
     print_table(health)
-    print_table(checks)
+    print()
+    for name, verdict, finding in checks.rows:
+        print(f"{verdict}  {name}: {finding}")
     print(f"\n{page.summary}", flush=True)
     for warning in result.warnings:
         log.warning("%s", warning)

@@ -7,7 +7,7 @@ net:
   bands: 5
 training:
   _target_: batdl.models.task.Training
-  epochs: 100
+  epochs: 60
   batch_size: null
   validate_every: 10
   patience: null

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from batdl.exhibits import Table
 from batdl.report.tables import format_metric
-from scripts.papers.runner import Runner
+from papers.runner import Runner
 
 METRICS = ("soh_mae", "soh_of_max_mae", "life_mape", "life_rmse")
 THESIS = {"thesis, best of 72 models": "0.33", "thesis, worst of 72 models": "0.65"}

@@ -88,6 +88,15 @@ def test_the_forecaster_needs_only_a_name_or_else_one_charge(models, demo):
     assert "is not a name such as" in model.check(without(unnamed, PROFILE_CURRENT))[0]
 
 
+def test_no_weights_let_the_forecast_level_off_above_end_of_life(demo):
+    model = fit("stateful_lstm_forecast", demo[:12])
+    state = model.state()
+    weights = state["learned"]["weights"]
+    weights["net.bias"][3] = weights["net.log_share"][:] = -20.0
+    (forecast,) = model.restore(state).predict(demo[:1])
+    assert forecast.capacity_Ah[-1] <= 0.88
+
+
 def test_temperature_is_read_where_every_training_cell_has_it(models, demo):
     cold = without(demo[20], PROFILE_TEMPERATURE)
     assert "model.temperature=false" in models["stateful_lstm"].check(cold)[0]

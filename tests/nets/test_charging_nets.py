@@ -164,7 +164,7 @@ def test_the_estimator_gives_the_same_fed_a_cycle_at_a_time():
 def scrambled_forecaster(seed):
     torch.manual_seed(seed)
     net = MonotoneForecaster(units=3).requires_grad_(False)
-    net.start_at(rate=4.0, life=100.0)
+    net.start_at(torch.full([100], 4.0), life=100.0, end=-0.2)
     for parameter in net.parameters():
         parameter += torch.randn_like(parameter)
     return net.double()

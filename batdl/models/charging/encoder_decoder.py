@@ -74,8 +74,8 @@ class EncoderDecoderModel(MeasuredChargesModel):
     stretch: float = 1.3
 
     whatif_caveat: ClassVar[str] = (
-        "This model takes the number of cycles that it is given as the cell's life, so its curves "
-        "follow the horizon more than the profile."
+        "This model reads the number of cycles that it is given as a sign of the cell's life, so "
+        "its curves change with the horizon."
     )
 
     def __post_init__(self) -> None:

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import leaky_relu
 
 from batdl.cell import PROFILE_CURRENT, PROFILE_TIME, Cell
 from batdl.datamodules.charging import weighted_labels
@@ -26,9 +25,8 @@ from batdl.models.training import train_task
 from batdl.nets.lstm import weighted_mae
 from batdl.nets.stateful import MonotoneForecaster
 
-_AFTERLIFE = 1.5  # a dead cell stays a label until this many times its life
+_AFTERLIFE = 1.3  # a dead cell stays a label until this many times its life
 _REACH = 4  # no life is predicted beyond this many times the longest in training
-_SLOPE_BELOW_END = 0.1
 
 
 class ForecasterTask(Task):
@@ -39,8 +37,8 @@ class ForecasterTask(Task):
         self.net, self.eol_fraction = net, eol_fraction
 
     def fit_scales(self, train: Batch, life: float) -> ForecasterTask:
-        self.net.start_at(float(train["rates"].mean()), life)
         self.net.output_scale.fit(train["health"].amax(dim=1))
+        self.net.start_at(train["rates"].mean(dim=0), life, self.eol_fraction)
         return self
 
     def forward(self, batch: Batch) -> Tensor:
@@ -51,8 +49,7 @@ class ForecasterTask(Task):
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         margin = self(batch)[:, LABEL_EVERY - 1 :: LABEL_EVERY] - self.eol_fraction
         target = batch["health"] - self.eol_fraction
-        held = torch.where(target > 0, leaky_relu(margin, _SLOPE_BELOW_END), margin.relu())
-        return {"loss": 100 * weighted_mae(held, target.relu(), batch["weights"])}
+        return {"loss": 100 * weighted_mae(margin.relu(), target.relu(), batch["weights"])}
 
 
 @dataclass(kw_only=True, eq=False)
