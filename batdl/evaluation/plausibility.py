@@ -38,8 +38,11 @@ def horizons_agree(curves: Curves) -> Check:
     return Check("horizons agree", excess <= TOLERANCE, excess, finding)
 
 
-def more_current_ages_faster(curves: Curves) -> Check:
-    """A faster charge should leave no more health at any cycle, and the fastest less overall."""
+def more_current_ages_faster(curves: Curves, end: float = 0.0) -> Check:
+    """A faster charge should leave no more health at any cycle, and the fastest less overall.
+
+    Nothing can be worse than a slowest charge that is at `end`, end of life, from the first cycle.
+    """
     ranked = [curves[scale] for scale in sorted(curves)]
     excess = max(
         float((faster[horizon] - slower[horizon]).max(initial=0))
@@ -52,4 +55,5 @@ def more_current_ages_faster(curves: Curves) -> Check:
         f"{max(curves) / min(curves):g} times the current changes the mean SOH by {change:+.2f} "
         f"points; a faster charge is at most {excess:.2f} points healthier than a slower one"
     )
-    return Check("more current ages faster", excess <= TOLERANCE and change < 0, excess, finding)
+    worse = change < 0 or bool(ranked[0][longest][0] <= end)
+    return Check("more current ages faster", excess <= TOLERANCE and worse, excess, finding)

@@ -123,7 +123,7 @@ def whatif(
         time_scale,
         eol_percent,
         curves,
-        [horizons_agree(curves), more_current_ages_faster(curves)],
+        [horizons_agree(curves), more_current_ages_faster(curves, eol_percent)],
         [*_doubts(model, scaled, horizons[-1]), *warnings],
         notes,
         model.domain.simulated or profile.simulated,

@@ -152,6 +152,10 @@ def test_the_checks_catch_what_the_thesis_found():
         assert more_current_ages_faster(curves).passed is passes
 
 
+def test_a_profile_that_ends_life_at_once_cannot_be_outdone():
+    assert more_current_ages_faster({s: {9: np.full(9, 80.0)} for s in (1, 2)}, end=80).passed
+
+
 def test_the_charge_is_taken_out_of_a_log_of_cycles(tmp_path):
     rows = [(0, 0), (50, 0), (50, 2), (950, 2), (950, 0), (990, 0), (990, -4), (1440, -4)]
     text = "cycle,time_s,current_A\n" + "".join(
