@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from batdl.forecast import Forecast
     from batdl.io.importer import read_cells
     from batdl.io.store import read_store, write_store
+    from batdl.models.adapted import adapt
     from batdl.models.base import Model
     from batdl.models.saving import load_model
     from batdl.run.config import create_model, load_data
@@ -30,6 +31,7 @@ _HOMES = {
     "Forecast": "forecast",
     "Model": "models.base",
     "Run": "run.folder",
+    "adapt": "models.adapted",
     "create_model": "run.config",
     "load_data": "run.config",
     "load_model": "models.saving",
@@ -46,6 +48,7 @@ __all__ = [
     "Forecast",
     "Model",
     "Run",
+    "adapt",
     "create_model",
     "load_data",
     "load_model",

@@ -28,8 +28,8 @@ class TensorDataModule(LightningDataModule):
     """Serves named tensors as batches, without a DataLoader's cost per sample.
 
     Under DDP each process trains on its share of every batch, and validates on all validation
-    samples, so none is counted twice. The order of an epoch depends only on `seed` and on the
-    epoch's number, so a resumed fit sees what an uninterrupted one would have.
+    samples, so none is counted twice. The order of a pass depends only on `seed` and on the
+    pass's number, so a resumed fit sees what an uninterrupted one would have.
 
     Args:
         batch_size: None trains on all samples at once.
@@ -41,10 +41,15 @@ class TensorDataModule(LightningDataModule):
         super().__init__()
         self.train, self.val = train, val
         self.batch_size, self.seed = batch_size, seed
+        self.passes = 1  # over the training samples, in each of Lightning's epochs
+
+    @property
+    def steps_per_pass(self) -> int:
+        return math.ceil(batch_length(self.train) / (self.batch_size or batch_length(self.train)))
 
     def train_dataloader(self) -> _Batches:
         assert self.trainer is not None
-        return _Batches(self.train, self.batch_size, self.trainer, self.seed)
+        return _Batches(self.train, self.batch_size, self.trainer, self.seed, self.passes)
 
     def val_dataloader(self) -> _Batches | list[Batch]:
         assert self.trainer is not None
@@ -55,27 +60,33 @@ class TensorDataModule(LightningDataModule):
 
 
 class _Batches:
-    """One pass over the tensors; shuffled and shared out among processes if given a seed."""
+    """Passes over the tensors; shuffled and shared out among processes if given a seed."""
 
-    def __init__(self, tensors: Batch, size: int | None, trainer: Trainer, seed: int | None):
+    def __init__(
+        self, tensors: Batch, size: int | None, trainer: Trainer, seed: int | None, passes: int = 1
+    ) -> None:
         device = trainer.strategy.root_device
         self.tensors = {name: tensor.to(device) for name, tensor in tensors.items()}
         self.count = batch_length(tensors)
         self.size = size or self.count
-        self.trainer, self.seed, self.device = trainer, seed, device
+        self.trainer, self.seed, self.passes, self.device = trainer, seed, passes, device
 
     def __len__(self) -> int:
-        return math.ceil(self.count / self.size)
+        return self.passes * math.ceil(self.count / self.size)
 
     def __iter__(self) -> Iterator[Batch]:
+        for index in range(self.passes):
+            yield from self._pass(self.trainer.current_epoch * self.passes + index)
+
+    def _pass(self, number: int) -> Iterator[Batch]:
         trainer = self.trainer
         processes = 1 if self.seed is None else trainer.world_size
-        if len(self) == 1 and processes == 1:
+        if self.count <= self.size and processes == 1:
             yield self.tensors
             return
         order = np.arange(self.count)
         if self.seed is not None:
-            np.random.default_rng([self.seed, trainer.current_epoch]).shuffle(order)
+            np.random.default_rng([self.seed, number]).shuffle(order)
         for start in range(0, self.count, self.size):
             rows = order[start : start + self.size]
             if processes > 1:  # every process needs a sample, even from a short last batch

@@ -97,7 +97,7 @@ class Monitor(Callback):
         self._val.add(outputs, batch)
 
     def on_train_epoch_end(self, trainer: Trainer, task: LightningModule) -> None:
-        epoch = trainer.current_epoch + 1
+        epoch = (trainer.current_epoch + 1) * self.plan.passes
         if epoch % self.plan.validate_every and epoch < self.plan.epochs:
             return
         train, val = self._train.take(), self._val.take()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -48,11 +49,17 @@ class Training:
             if not isinstance(value, int) or value < 1:
                 raise BatdlError(f"training.{name} must be a positive whole number, not {value}.")
 
+    @property
+    def passes(self) -> int:
+        """The epochs that run as one of Lightning's, which takes time to begin and to end."""
+        return math.gcd(self.epochs, self.validate_every)
+
 
 class Task(LightningModule):
     """A network with its loss. A subclass defines `forward(batch)` and `losses(batch)`."""
 
     plan: Training
+    steps_per_pass = 1
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         """The scalar to minimise under "loss", and any other scalars worth plotting."""
@@ -73,7 +80,14 @@ class Task(LightningModule):
         if not self.plan.cosine_decay:
             return optimizer
         decay = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, self.plan.epochs)
-        return [optimizer], [decay]
+        return {
+            "optimizer": optimizer,
+            "lr_scheduler": {
+                "scheduler": decay,
+                "interval": "step",
+                "frequency": self.steps_per_pass,
+            },
+        }
 
     def infer(self, batch: Batch, chunk: int = 256) -> np.ndarray:
         """`forward` without gradients or dropout, on the module's device, as float64."""

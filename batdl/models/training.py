@@ -39,12 +39,12 @@ def train_task(
     """
     checkpoint = context.checkpoints and context.checkpoints / "last.ckpt"
     plan = replace(plan, validate_every=min(plan.validate_every, plan.epochs))
-    data.batch_size, data.seed = plan.batch_size, context.seed
+    data.batch_size, data.seed, data.passes = plan.batch_size, context.seed, plan.passes
     with torch.random.fork_rng(devices=[]), _quiet():
         torch.manual_seed(context.seed)
         try:
             task = build()
-            task.plan = plan
+            task.plan, task.steps_per_pass = plan, data.steps_per_pass
             task.configure_optimizers()
         except (TypeError, ValueError) as error:  # how PyTorch refuses a size or a rate
             raise BatdlError(f"The model's settings do not work: {error}") from error
@@ -97,8 +97,8 @@ def _trainer(plan: Training, context: Context, checkpoint: Path | None, validate
         devices=hardware.devices,
         strategy=hardware.strategy,
         precision=cast(Any, hardware.precision),
-        max_epochs=plan.epochs,
-        check_val_every_n_epoch=plan.validate_every,
+        max_epochs=plan.epochs // plan.passes,
+        check_val_every_n_epoch=plan.validate_every // plan.passes,
         limit_val_batches=None if validate else 0,
         num_sanity_val_steps=0,
         gradient_clip_val=plan.gradient_clip,

@@ -23,9 +23,9 @@ def format_metric(metrics: Mapping[str, float], name: str) -> str:
     """A metric with a sensible number of digits, and its spread if it has one."""
     if name not in metrics:
         return ""
-    value, spread = metrics[name], metrics.get(f"{name}_std")
+    value, spread = metrics[name], metrics.get(f"{name}_std", 0.0)
     digits = 0 if name == "n_cells" else 1 if value >= 5 else 2 if value >= 0.1 else 3
-    return f"{value:.{digits}f}" + (f" ± {spread:.{digits}f}" if spread else "")
+    return f"{value:.{digits}f}" + (f" ± {spread:.{digits}f}" if spread > 1e-9 else "")
 
 
 def metrics_table(model: str, metrics: SetMetrics, baseline: SetMetrics) -> Table:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -92,6 +93,7 @@ def _in_processes(
 
 
 def _start_worker(jobs: Sequence[Callable[[Report], Any]], shares: Any) -> None:
+    gc.freeze()  # collections would otherwise walk, and so copy, all that the parent imported
     _worker.update(jobs=jobs, shares=shares)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
     threading.Thread(target=_exit_with_parent, daemon=True).start()
