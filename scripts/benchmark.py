@@ -35,7 +35,7 @@ def main() -> int:
         print(f"Measuring {group}", file=sys.stderr)
         module, function = GROUPS[group]
         with tempfile.TemporaryDirectory() as scratch:
-            rows = getattr(importlib.import_module(f"scripts.benchmarks.{module}"), function)
+            rows = getattr(importlib.import_module(f"benchmarks.{module}"), function)
             for row in rows(Path(scratch)):
                 target = f"{'≥' if row.at_least else '≤'} {row.target:g}{row.unit}"
                 measured = f"{row.measured:.2f}{row.unit}"

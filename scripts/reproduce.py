@@ -10,7 +10,7 @@ from pathlib import Path
 
 from batdl import BatdlError, Run
 from batdl.console import print_table, show_log
-from scripts.papers.runner import Runner
+from papers.runner import Runner
 
 PAPERS = ("han2024", "liu2021", "yao2022", "chapman2023", "richter2020", "ensemble")
 
@@ -26,7 +26,7 @@ def main() -> int:
     show_log()
     runner = Runner(args.out / args.paper, args.overrides)
     try:
-        for table in importlib.import_module(f"scripts.papers.{args.paper}").tables(runner):
+        for table in importlib.import_module(f"papers.{args.paper}").tables(runner):
             runs = [Run(marker.parent) for marker in runner.folder.rglob("run.json")]
             if any(run.facts.get("simulated") for run in runs):
                 table = replace(table, title=f"{table.title} (ours: SIMULATED cells)")

@@ -1,6 +1,6 @@
 """Write the Severson cells out as time series, and compare forecasts from those and the store.
 
-python -m scripts.round_trip RUN/model [RUN/model ...] [--interval SECONDS]
+python scripts/round_trip.py RUN/model [RUN/model ...] [--interval SECONDS]
 """
 
 from __future__ import annotations

@@ -20,7 +20,7 @@ from batdl.models.context import Context, Hardware
 from batdl.models.task import Training
 from batdl.models.training import train_task
 from batdl.nets.autoencoder import GRUAutoencoders, StackedGRU, StackedLinear
-from scripts.benchmarks.row import Row
+from benchmarks.row import Row
 
 _ROUNDS = 3
 

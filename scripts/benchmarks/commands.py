@@ -12,7 +12,7 @@ from pathlib import Path
 from batdl import write_store
 from batdl.cell import CAPACITY, CAPACITY_CURVE
 from batdl.simulate.cells import simulate_cell
-from scripts.benchmarks.row import Row
+from benchmarks.row import Row
 
 
 def sweep_rows(scratch: Path) -> Iterator[Row]:

@@ -10,7 +10,7 @@ import batdl
 from batdl.cell import CAPACITY, CAPACITY_CURVE
 from batdl.models.context import Context, Hardware
 from batdl.simulate.cells import simulate_cell
-from scripts.benchmarks.row import Row
+from benchmarks.row import Row
 
 
 def rows(scratch: Path) -> Iterator[Row]:

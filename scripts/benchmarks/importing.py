@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from scripts.benchmarks.row import Row
+from benchmarks.row import Row
 
 _SIZE = 150 * 10**6
 _ROWS_PER_CYCLE = 2000

@@ -14,7 +14,7 @@ import batdl
 from batdl.models.context import Context
 from batdl.models.power_law.convex import ConvexProblem
 from batdl.models.power_law.end_to_end import PowerLawModel
-from scripts.benchmarks.row import Row
+from benchmarks.row import Row
 
 _SAMPLE = 100
 

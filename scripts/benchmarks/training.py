@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import logging
 import math
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -21,19 +25,21 @@ from batdl.datamodules.tensors import Batch
 from batdl.datamodules.trajectory import TrajectoryDataModule
 from batdl.evaluation.splits import Fold
 from batdl.models.context import Context, Hardware
+from batdl.models.domain import Domain
 from batdl.models.task import Task
 from batdl.models.training import train_task
 from batdl.models.trajectory import TrajectoryModel
 from batdl.run.config import compose
 from batdl.run.experiment import Experiment
-from scripts.benchmarks.row import Row
+from benchmarks.row import Row
 
-_ROUNDS = 5
+_ROUNDS = 7
+_PROTOCOL_ROUNDS = 3
 
 
 def rows(scratch: Path) -> Iterator[Row]:
     overrides = ["model=tm_seq2seq", "data.n_cells=123", "repeats=10", "trainer=cpu"]
-    experiment = Experiment(compose(overrides), folder=scratch / "ours")
+    experiment = Experiment(compose(overrides))
     model, fits = experiment.model, experiment.fits()
     assert isinstance(model, TrajectoryModel)
 
@@ -55,13 +61,21 @@ def rows(scratch: Path) -> Iterator[Row]:
     )
 
     torch.set_num_threads(default_threads)
-    start = time.perf_counter()
-    records = [record for record in experiment.run().records if record.set == "test"]
-    middle = time.perf_counter()
-    stock = [_stock_fit(model, fit.fold, fit.repeat, scratch / "stock") for fit in fits]
-    speed_up = (time.perf_counter() - middle) / (middle - start)
-    error = np.mean([abs(r.forecast.life / (r.truth.fade.life or math.nan) - 1) for r in records])
-    np.testing.assert_allclose(error, np.mean(stock), rtol=0.05)
+    ratios = []
+    for index in range(_PROTOCOL_ROUNDS):
+        experiment.folder = scratch / f"protocol{index}"
+        start = time.perf_counter()
+        records = [record for record in experiment.run().records if record.set == "test"]
+        middle = time.perf_counter()
+        stock = [_stock_fit(model, fit.fold, fit.repeat, experiment.folder) for fit in fits]
+        ratios.append((time.perf_counter() - middle) / (middle - start))
+        lives = np.array([record.truth.fade.life for record in records], dtype=float)
+        errors = [
+            np.mean(np.abs(predicted / lives - 1))
+            for predicted in (np.concatenate(stock), np.array([r.forecast.life for r in records]))
+        ]
+        np.testing.assert_allclose(errors[0], errors[1], rtol=0.05)
+    speed_up = float(np.median(ratios))
     yield Row("Its ten repeats, speed", "ten stock Lightning fits", speed_up, 3, at_least=True)
 
 
@@ -114,27 +128,34 @@ class _Stock(Task):
         return scores
 
 
-def _stock_fit(model: TrajectoryModel, fold: Fold, seed: int, folder: Path) -> float:
-    """The same steps and validation with DataLoaders and ModelCheckpoint; gives the test error."""
+def _stock_fit(model: TrajectoryModel, fold: Fold, seed: int, folder: Path) -> list[float]:
+    """The same steps, validation and forecasts with DataLoaders and ModelCheckpoint.
+
+    Returns the test cells' predicted lives.
+    """
     data = _data(model, fold)
-    test = _data(model, Fold(fold.tests["test"])).train
     assert data.val is not None
     logging.getLogger("lightning.pytorch").setLevel(logging.ERROR)
     seed_everything(seed, verbose=False)
     task = _Stock(_builder(model, data)())
     task.plan = model.training
     best = ModelCheckpoint(monitor="val/loss")
-    loaders = [DataLoader(StackDataset(**each), batch_size=1024) for each in (data.train, data.val)]
-    with warnings.catch_warnings(action="ignore"):
+    train, val = (DataLoader(_samples(each), batch_size=1024) for each in (data.train, data.val))
+    with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(sys.stderr):
         Trainer(
             accelerator="cpu",
             max_epochs=task.plan.epochs,
             check_val_every_n_epoch=task.plan.validate_every,
             callbacks=[best],
             default_root_dir=folder,
-            enable_progress_bar=False,
             enable_model_summary=False,
-        ).fit(task, *loaders)
+        ).fit(task, train, val)
     task.load_state_dict(torch.load(best.best_model_path)["state_dict"])
-    life = np.exp(task.inner.infer(test)[:, -1])
-    return float(np.mean(np.abs(life / test["points"][:, -1].numpy() - 1)))
+    views = [model.view(cell) for cells in fold.sets().values() for cell in cells]
+    learned = {"weights": task.inner.state_dict(), "bounds": (model.early_cycles + 2, math.inf)}
+    fitted = copy.copy(model).restore({"domain": asdict(Domain.of(views)), "learned": learned})
+    return [each.life for each in fitted.predict_views(views)[-len(fold.tests["test"]) :]]
+
+
+def _samples(tensors: dict[str, Any]) -> StackDataset[Any]:
+    return StackDataset(**tensors)

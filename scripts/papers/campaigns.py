@@ -15,7 +15,7 @@ from batdl.exhibits import Table
 from batdl.features.labels import observed_fade
 from batdl.models.adapted import adapt
 from batdl.report.tables import format_metric
-from scripts.papers.perturbations import PERTURBATIONS
+from papers.perturbations import PERTURBATIONS
 
 _DRAWS = 20
 _SCORES = ("life_mape", "coverage", "interval_width")

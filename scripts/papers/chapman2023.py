@@ -9,8 +9,8 @@ import pandas as pd
 
 from batdl import Run
 from batdl.exhibits import Table
-from scripts.papers.published import CAPTION, SETS, beside, columns, run_if_possible
-from scripts.papers.runner import Runner
+from papers.published import CAPTION, SETS, beside, columns, run_if_possible
+from papers.runner import Runner
 
 METRICS = ("life_rmse", "life_mape")
 TABLE_II = {

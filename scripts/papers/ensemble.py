@@ -10,8 +10,8 @@ import batdl
 from batdl import Cell, Run
 from batdl.exhibits import Table
 from batdl.report.tables import format_metric
-from scripts.papers import campaigns
-from scripts.papers.runner import Runner
+from papers import campaigns
+from papers.runner import Runner
 
 RUNS = {
     "paper": ("split=paper",),

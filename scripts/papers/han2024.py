@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from batdl import Run
 from batdl.exhibits import Table
 from batdl.report.tables import format_metric
-from scripts.papers.runner import Runner
+from papers.runner import Runner
 
 METRICS = ("points_mae", "points_mape", "points_rmse", "life_mae", "life_mape", "life_rmse")
 MODELS = {

@@ -10,8 +10,8 @@ from batdl.exhibits import Table
 from batdl.features.power_law import LogFades
 from batdl.models.power_law.sequential import SequentialPowerLawModel
 from batdl.run.experiment import Experiment
-from scripts.papers.published import CAPTION, SetMetrics, beside, columns
-from scripts.papers.runner import Runner
+from papers.published import CAPTION, SetMetrics, beside, columns
+from papers.runner import Runner
 
 RUNS = {
     "end_to_end": (),

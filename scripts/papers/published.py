@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import batdl
 from batdl.report.tables import format_metric
 from batdl.run.config import build, build_model, compose
-from scripts.papers.runner import Runner
+from papers.runner import Runner
 
 SETS = ("train", "primary", "secondary")
 CAPTION = "Ours, as mean ± standard deviation over the seeds (the paper's)."

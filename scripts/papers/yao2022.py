@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from batdl.exhibits import Table
 from batdl.features.series import SERIES
-from scripts.papers.published import CAPTION, beside, run_if_possible
-from scripts.papers.runner import Runner
+from papers.published import CAPTION, beside, run_if_possible
+from papers.runner import Runner
 
 METRICS = ("life_rmse", "life_mape")
 HEADS = {"elastic_net": (187.99, 10.14), "gaussian_process": (188.4, 10.5), "svr": (213.31, 13.89)}

@@ -1,1 +1,0 @@
-"""Reproducing the papers, and measuring speed."""
