@@ -12,7 +12,7 @@ from batdl.cell import CAPACITY
 from batdl.cli.main import main
 from batdl.io.store import read_store, write_store
 from batdl.run.config import create_model
-from scripts.round_trip import write_time_series
+from round_trip import write_time_series
 from tests.io.cyclers.exports import CAPACITIES, PLAIN, assert_capacities, cycle, save, series
 from tests.support import quick
 

@@ -10,7 +10,7 @@ from batdl.features.knee import knee_cycle
 from batdl.features.pauses import find_pauses, without_pauses
 from batdl.features.retime import carry_on, stretch
 from batdl.features.signs import measure, plateau_voltage, reading_offsets, theil_sen
-from scripts.papers import perturbations
+from papers import perturbations
 from tests.support import capacity_cell
 
 CYCLE = np.arange(2, 101)

@@ -16,7 +16,7 @@ from batdl.models.power_law import qp
 from batdl.models.power_law.end_to_end import PowerLawModel
 from batdl.models.power_law.law import Bounds
 from batdl.models.power_law.search import Search, Trials
-from scripts.benchmarks.power_law import cvxpy_fit
+from benchmarks.power_law import cvxpy_fit
 from tests.support import capacity_cell, quick
 
 MODEL = PowerLawModel()

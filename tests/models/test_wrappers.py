@@ -15,7 +15,7 @@ from batdl.models.calibration import assign_folds, conformal_bound
 from batdl.models.conformal import Conformal
 from batdl.models.context import Context
 from batdl.models.mean import MeanModel
-from scripts.papers import perturbations
+from papers import perturbations
 from tests.support import assert_same_forecasts, capacity_cell, quick
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from batdl import BatdlError
 from batdl.nets.autoencoder import GRUAutoencoders
 from batdl.nets.encoders import CNN, LSTM, MLP, ScaledEncoder
-from scripts.benchmarks.autoencoders import PlainAutoencoder
+from benchmarks.autoencoders import PlainAutoencoder
 
 
 @given(st.integers(1, 5), st.integers(1, 30), st.integers(1, 7))

@@ -8,7 +8,7 @@ from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell, Channel
 from batdl.evaluation.metrics import Truth, score
 from batdl.forecast import first_crossing
 from batdl.report.plots import draw
-from scripts.papers import perturbations
+from papers import perturbations
 from tests.support import assert_same_forecasts, quick
 
 
