@@ -39,4 +39,10 @@ def write_page(page: Page, path: Path) -> None:
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    environment.filters["wordy_columns"] = _wordy_columns
     write_text(path, environment.get_template("page.html").render(page=page))
+
+
+def _wordy_columns(table: Table) -> set[int]:
+    """The columns that hold sentences, which wrap and align left."""
+    return {index for row in table.rows for index, text in enumerate(row) if len(text) > 28}

@@ -65,8 +65,8 @@ def forecast_table(records: Sequence[Record]) -> Table:
         "knee": lambda record: cycles(record.forecast.knee_cycle),
         "observed life": lambda record: cycles(record.truth.fade.life),
         "error": error,
-        "what drove it": drivers,
         "warning": lambda record: record.forecast.out_of_domain or "",
+        "what drove it": drivers,
     }
     columns = {name: [make(record) for record in records] for name, make in makers.items()}
     filled = {name: column for name, column in columns.items() if any(column)}
