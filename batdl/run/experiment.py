@@ -58,7 +58,7 @@ class Experiment:
     Attributes:
         cells: Those that the model can use.
         left_out: A line for each cell that is not used, or not trained on.
-        repairs: A line for each cell whose early window was repaired.
+        repairs: A line for each cell whose early window or label was repaired.
     """
 
     def __init__(
@@ -86,6 +86,11 @@ class Experiment:
             truth = self._truths[cell] = Truth.of(cell, model.early_cycles, model.eol_fraction)
             if notes := model.view(cell).notes:
                 self.repairs.append(f"{cell.cell_id}: {'; '.join(notes)}.")
+            if truth.fade.life is not None and truth.fade.last_cycle < 0.9 * truth.fade.life:
+                self.repairs.append(
+                    f"{cell.cell_id}: its record ends at cycle {truth.fade.last_cycle}, so its "
+                    f"fade up to its known life, {truth.fade.life:.0f}, is taken as a line."
+                )
             if truth.fade.life is None:
                 use = (
                     "trains as a lower bound" if model.uses_censored else "is left out of training"

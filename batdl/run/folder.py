@@ -144,6 +144,13 @@ def begin(run: Run, setup: Setup) -> None:
     write_json(run.folder / "run.json", facts)
 
 
+def withdraw(run: Run) -> None:
+    """Undo `begin` if no work was saved, so that a refused command is not taken for a run."""
+    if not any((run.folder / name).exists() for name in ("fits", "checkpoints")):
+        for name in ("run.json", "config.yaml"):
+            (run.folder / name).unlink()
+
+
 def record_data(run: Run, sha256: str, simulated: bool) -> None:
     """Note which data the run uses; refuse if it began on other data."""
     facts = run.facts

@@ -47,7 +47,7 @@ def write_outputs(run: Run, experiment: Experiment, outcome: Outcome) -> None:
         },
         notes={
             "Cells left out": [*experiment.left_out, *outcome.notes],
-            "Repairs in the early window": experiment.repairs,
+            "Repairs": experiment.repairs,
             "Notes from reading the data": [
                 f"{cell.cell_id}: {note}" for cell in experiment.cells for note in cell.notes
             ],

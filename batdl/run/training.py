@@ -10,7 +10,7 @@ from pathlib import Path
 
 from batdl.errors import BatdlError
 from batdl.run.config import Setup, compose
-from batdl.run.folder import Run, begin, claim, record_data
+from batdl.run.folder import Run, begin, claim, record_data, withdraw
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,11 @@ def start(setup: Setup, folder: Path) -> Run:
     run = Run(folder)
     with claim(run):
         begin(run, setup)
-        _complete(run, setup)
+        try:
+            _complete(run, setup)
+        except BatdlError:
+            withdraw(run)
+            raise
     return run
 
 

@@ -128,6 +128,13 @@ def test_a_slip_gives_a_short_error(words, message, tmp_path, capsys, monkeypatc
     error = capsys.readouterr().err.rpartition("error: ")[2]
     assert message in error and len(error) < 600
     assert not list(tmp_path.rglob("metrics.json"))
+    assert message == "diverged" or not list(tmp_path.rglob("run.json"))
+
+
+def test_a_record_that_stops_long_before_its_known_life_is_reported(demo, tmp_path):
+    batdl.write_store([*demo[:4], replace(demo[4].until(100), cycle_life=700)], tmp_path / "c.h5")
+    batdl.train("model=mean", "data=file", f"data.path={tmp_path}/c.h5", out=tmp_path / "run")
+    assert "sim004: its record ends at cycle 100" in (tmp_path / "run/report.html").read_text()
 
 
 def test_a_finished_run_is_never_overwritten(run, capsys):
