@@ -9,20 +9,23 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from batdl.moved import keep_former_paths
+
 if TYPE_CHECKING:
     from batdl.cell import Cell, Channel
     from batdl.errors import BatdlError
     from batdl.forecast import Forecast
     from batdl.io.importer import read_cells
     from batdl.io.store import read_store, write_store
-    from batdl.models.adapted import adapt
-    from batdl.models.base import Model
-    from batdl.models.saving import load_model
+    from batdl.models.base import Model, load_model
+    from batdl.models.wrappers.adapted import adapt
     from batdl.run.config import create_model, load_data
     from batdl.run.folder import Run
     from batdl.run.training import train
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+keep_former_paths()
 
 _HOMES = {
     "BatdlError": "errors",
@@ -31,10 +34,10 @@ _HOMES = {
     "Forecast": "forecast",
     "Model": "models.base",
     "Run": "run.folder",
-    "adapt": "models.adapted",
+    "adapt": "models.wrappers.adapted",
     "create_model": "run.config",
     "load_data": "run.config",
-    "load_model": "models.saving",
+    "load_model": "models.base",
     "read_cells": "io.importer",
     "read_store": "io.store",
     "train": "run.training",

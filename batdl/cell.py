@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,13 +30,28 @@ PROFILE_CURRENT = "profile_current_A"
 PROFILE_VOLTAGE = "profile_voltage_V"
 PROFILE_TEMPERATURE = "profile_temperature_C"
 
+AGE_UNITS = ("cycles", "EFC", "Ah", "days")
+"""What a cell's age may count: cycles, equivalent full cycles, charge throughput or time."""
+
+
+def _ages(values: ArrayLike) -> np.ndarray:
+    ages = np.asarray(values)
+    if ages.dtype.kind not in "iu":
+        ages = ages.astype(float)
+        if not np.isfinite(ages).all():
+            raise BatdlError("A channel's cycle numbers must all be numbers: drop the blank rows.")
+        if np.any(ages != np.round(ages)):
+            return ages
+    return ages.astype(np.int64, copy=False)
+
 
 @dataclass(frozen=True, eq=False)
 class Channel:
     """One measured quantity, a row per cycle. Rows are addressed by cycle number, not position.
 
     Attributes:
-        cycle: (cycles,) strictly increasing cycle numbers; gaps are allowed.
+        cycle: (cycles,) the strictly increasing ages of the rows, in the cell's `age_unit`. Gaps
+            are allowed. Whole numbers are held as integers, and fractions as floats.
         values: (cycles,) or (cycles, points).
         voltage_V: (points,) the falling voltage grid, for curves only.
     """
@@ -45,7 +61,7 @@ class Channel:
     voltage_V: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "cycle", np.asarray(self.cycle, dtype=np.int64))
+        object.__setattr__(self, "cycle", _ages(self.cycle))
         object.__setattr__(self, "values", np.asarray(self.values))
         if self.cycle.ndim != 1 or self.values.shape[:1] != self.cycle.shape:
             raise BatdlError(
@@ -84,6 +100,9 @@ class Cell:
         cycle_life_fraction: The share of nominal capacity at which `cycle_life` was counted.
         published_set: `train`, `primary` or `secondary`, where a paper fixed the cell's role.
         notes: What was repaired or assumed on the way from the source to this record.
+        conditions: What is known before the test, such as temperature, rates or electrolyte, as
+            numbers or text. An unknown one is absent.
+        age_unit: One of `AGE_UNITS`: the unit of every channel's `cycle`, and of the life.
     """
 
     cell_id: str
@@ -96,6 +115,8 @@ class Cell:
     published_set: str = ""
     simulated: bool = False
     notes: tuple[str, ...] = ()
+    conditions: Mapping[str, float | str] = field(default_factory=dict)
+    age_unit: str = "cycles"
 
     def __post_init__(self) -> None:
         if not 0 < self.nominal_Ah < np.inf:
@@ -103,6 +124,28 @@ class Cell:
                 f"Cell {self.cell_id}: the nominal capacity must be a positive number of Ah, "
                 f"not {self.nominal_Ah}."
             )
+        if self.age_unit not in AGE_UNITS:
+            raise BatdlError(
+                f"Cell {self.cell_id}: the age unit must be one of {', '.join(AGE_UNITS)}, "
+                f"not {self.age_unit!r}."
+            )
+        object.__setattr__(self, "conditions", self._known_conditions())
+
+    def _known_conditions(self) -> dict[str, float | str]:
+        known: dict[str, float | str] = {}
+        for name, value in self.conditions.items():
+            if isinstance(value, str):
+                if value:
+                    known[str(name)] = str(value)
+            elif isinstance(value, Real | np.bool_):
+                if np.isfinite(float(value)):
+                    known[str(name)] = float(value)
+            elif value is not None:
+                raise BatdlError(
+                    f"Cell {self.cell_id}: the condition {name} must be a number or text, "
+                    f"not {value!r}."
+                )
+        return known
 
     def __repr__(self) -> str:
         return f"Cell({self.cell_id!r}, {self.nominal_Ah:g} Ah, channels={list(self.channels)})"
@@ -117,7 +160,7 @@ class Cell:
             )
         return self.channels[name]
 
-    def until(self, last_cycle: int | None, names: Iterable[str] | None = None) -> Cell:
+    def until(self, last_cycle: float | None, names: Iterable[str] | None = None) -> Cell:
         """The cell as it was known after `last_cycle`: later rows and the known life are gone.
 
         Args:
@@ -133,3 +176,12 @@ class Cell:
                 if len(channel):
                     channels[name] = channel
         return replace(self, channels=channels, cycle_life=None, notes=())
+
+    def without(self, names: Iterable[str]) -> Cell:
+        """The cell with no channel or condition of these names."""
+        names = set(names)
+        conditions = {name: value for name, value in self.conditions.items() if name not in names}
+        channels = self.channels
+        if names.intersection(channels):
+            channels = {name: channels[name] for name in channels if name not in names}
+        return replace(self, channels=channels, conditions=conditions)

@@ -10,7 +10,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from batdl.exhibits import Table
+    from batdl.plots import Table
 
 stderr = Console(stderr=True, highlight=False, markup=False)
 

@@ -30,6 +30,8 @@ class Forecast:
     """A cell's predicted life and fade curve, and, where the model gives them, their bounds.
 
     Attributes:
+        nominal_Ah: The capacity that thresholds are shares of: the initial one under
+            `eol_reference=initial`.
         life: The cycle at which capacity falls to the model's end-of-life threshold.
         cycle, capacity_Ah: The fade curve, from the first observed cycle to at least `life`.
         points: The cycles at Han's ten capacity levels, if the model predicts them directly.
@@ -37,6 +39,10 @@ class Forecast:
         capacity_low_Ah, capacity_high_Ah: The band around the curve, on the same cycles.
         out_of_domain: None if the model does not check, "" if all is well, else the reason.
         drivers: What moved this life away from a typical one, as changes in log life.
+        age: The age of the last measurement that the model read, if the life is conditional on
+            the cell's having reached it. None for an early-life model.
+        age_unit: The unit of `life`, `cycle` and `age`; see `Cell.age_unit`.
+        extrapolated: True if no finished cell stands behind the forecast, only the cell's trend.
     """
 
     cell_id: str
@@ -52,6 +58,9 @@ class Forecast:
     knee_cycle: float | None = None
     out_of_domain: str | None = None
     drivers: Mapping[str, float] = field(default_factory=dict, repr=False)
+    age: float | None = None
+    age_unit: str = "cycles"
+    extrapolated: bool = False
 
     def __post_init__(self) -> None:
         if not (0 < self.life < np.inf and np.isfinite(self.capacity_Ah).all()):

@@ -13,7 +13,10 @@ defaults:
 seed: 0            # repeat r splits and trains with seed + r
 repeats: 1
 early_cycles: 100  # an early-life model sees no later cycle
-eol_fraction: 0.8  # end of life, as a share of nominal capacity
+eol_fraction: 0.8  # end of life, as a share of the reference capacity
+eol_reference: nominal  # or initial: each cell's own first capacity
+ages: null         # such as [400,800]: score the test cells as they stood at each age
+ignore: []         # channels and conditions that the model must not read
 workers: auto      # processes that share the repeats and folds; auto: one per core, on a CPU
 resume: null       # the folder of an interrupted run, to finish it
 

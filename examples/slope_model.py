@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from batdl.cell import CAPACITY, Cell
-from batdl.features.labels import Example
 from batdl.models.base import State
-from batdl.models.context import Context
 from batdl.models.life import LifeModel
+from batdl.preprocess.labels import Example
+from batdl.training.context import Context
 
 
 @dataclass(kw_only=True, eq=False)

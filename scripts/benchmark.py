@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from batdl.console import print_table
-from batdl.exhibits import Table
+from batdl.plots import Table
 
 GROUPS = {
     "training": ("training", "rows"),

@@ -25,9 +25,9 @@ packages "$python" >"$(packages "$scratch/env/bin/python")/dependencies.pth"
 
 mkdir "$scratch/empty" && cd "$scratch/empty"
 "$scratch/env/bin/python" -c "
-import batdl, batdl.io.cache
+import batdl, batdl.io.datasets.cache
 assert batdl.__file__.startswith('$scratch'), batdl.__file__
-assert len(batdl.io.cache.manifest('severson')) == 123"
+assert len(batdl.io.datasets.cache.manifest('severson')) == 123"
 quick=(model=tm_seq2seq data.n_cells=20 model.training.epochs=10)
 "$scratch/env/bin/batdl" train "${quick[@]}"
 "$scratch/env/bin/batdl" train "${quick[@]}" sweep=tm_seq2seq hydra.sweeper.n_trials=1

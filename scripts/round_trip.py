@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell
-from batdl.io import severson
+from batdl.io.datasets import severson
 from batdl.io.store import write_store
 
 _DISCHARGE_C, _TAIL_C = 4, 0.5

@@ -45,7 +45,7 @@ def real_files():
 
 @pytest.fixture(scope="session")
 def severson(mirror):
-    from batdl.io.severson import load
+    from batdl.io.datasets.severson import load
 
     return load()
 

@@ -9,8 +9,8 @@ import batdl
 from batdl.run.config import CONF, compose
 
 ORDER = [
-    "io", "simulate", "features", "datamodules", "nets", "models", "evaluation", "report", "run",
-    "cli",
+    "io", "simulate", "preprocess", "features", "curves", "datamodules", "nets", "training",
+    "uncertainty", "models", "evaluation", "report", "run", "cli",
 ]  # fmt: skip
 PACKAGE = Path(batdl.__file__).parent
 OPTIONS = [f"{path.parent.name}={path.stem}" for path in sorted(CONF.glob("*/*.yaml"))]

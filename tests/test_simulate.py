@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from batdl import cell as names
-from batdl.features.labels import observed_fade
 from batdl.io.store import digest
+from batdl.preprocess.labels import observed_fade
 from batdl.simulate.ageing import Protocol, age
 from batdl.simulate.cells import simulate_cells
 

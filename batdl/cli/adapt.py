@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from batdl.console import print_table
-    from batdl.models.adapted import adapt
-    from batdl.models.saving import load_model
+    from batdl.models.base import load_model
+    from batdl.models.wrappers.adapted import adapt
 
     model, target = load_model(args.model), args.out / "model"
     if target.exists() or (args.out / "model.json").exists():

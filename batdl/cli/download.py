@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from batdl.io.cache import cache_folder
+    from batdl.io.datasets.cache import cache_folder
     from batdl.run.config import load_data
 
     print(f"{args.name}: {len(load_data(args.name))} cells are in {cache_folder()}")

@@ -12,9 +12,9 @@ from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell
 from batdl.cli.reading import add_cell_options, cell_options
 from batdl.console import print_table
 from batdl.errors import BatdlError
-from batdl.exhibits import Table
 from batdl.io.importer import read_cells
 from batdl.io.store import is_store, write_store
+from batdl.plots import Table
 
 log = logging.getLogger(__name__)
 

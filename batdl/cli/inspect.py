@@ -12,10 +12,10 @@ from pathlib import Path
 from batdl import cell as names
 from batdl.cli.reading import add_file_options
 from batdl.console import print_table
-from batdl.exhibits import Table
 from batdl.io.cyclers.assemble import SCALARS, History, open_history
 from batdl.io.cyclers.formats import UNITS, Overrides
 from batdl.io.cyclers.kinds import AGEING
+from batdl.plots import Table
 
 log = logging.getLogger(__name__)
 

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from batdl.models.saving import load_model
+    from batdl.models.base import load_model
     from batdl.run.predict import predict_to_folder
 
     model = load_model(args.model)

@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from batdl.io.charge_file import read_charge
     from batdl.io.cyclers.formats import Overrides
-    from batdl.models.saving import load_model
+    from batdl.models.base import load_model
     from batdl.run.predict import require_free
     from batdl.run.whatif import charging_model, whatif
     from batdl.run.whatif_outputs import write_whatif

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from batdl.curves.health import LABEL_EVERY, every_tenth
 from batdl.datamodules.tensors import Batch, TensorDataModule, to_tensors
 from batdl.features.charges import Minutes
-from batdl.features.health import LABEL_EVERY, every_tenth
 
 
 @dataclass(frozen=True, eq=False)

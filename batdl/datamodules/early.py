@@ -10,9 +10,9 @@ import numpy as np
 from batdl.cell import Cell
 from batdl.datamodules.tensors import Batch, TensorDataModule, to_tensors
 from batdl.errors import BatdlError
-from batdl.features.labels import Example
 from batdl.features.series import delta_q
 from batdl.features.summary import feature_channels, feature_names, summary_features
+from batdl.preprocess.labels import Example
 
 _LINEAR_BELOW = 0.01  # of nominal capacity; larger changes are compressed like a logarithm
 

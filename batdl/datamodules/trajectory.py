@@ -9,7 +9,7 @@ import numpy as np
 from batdl.cell import Cell
 from batdl.datamodules.tensors import Batch, TensorDataModule, to_tensors
 from batdl.features.delta_q import delta_q_sequences
-from batdl.features.labels import Example, capacity_levels
+from batdl.preprocess.labels import Example, capacity_levels
 
 
 def trajectory_inputs(cells: Sequence[Cell], early_cycles: int, eol_fraction: float) -> Batch:

@@ -16,9 +16,9 @@ from torchmetrics import (
 )
 
 from batdl.cell import CAPACITY, Cell
-from batdl.features.labels import Fade, capacity_levels, observed_fade
-from batdl.features.window import early_window
 from batdl.forecast import Forecast, first_crossing
+from batdl.preprocess.labels import Fade, capacity_levels, observed_fade
+from batdl.preprocess.window import early_window
 
 Metrics = dict[str, float]
 

@@ -9,6 +9,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 import h5py
 import numpy as np
@@ -18,7 +19,7 @@ from batdl.cell import Cell, Channel
 from batdl.errors import BatdlError
 
 FORMAT = "batdl-cells"
-VERSION = 1
+VERSION = 2
 _FACTS = (
     "cell_id",
     "nominal_Ah",
@@ -30,6 +31,8 @@ _FACTS = (
     "simulated",
     "notes",
 )
+# Written only where they are set, so that a cell of version 1 keeps its digest.
+_LATER_FACTS: dict[str, Any] = {"conditions": {}, "age_unit": "cycles"}
 
 
 def write_store(cells: Iterable[Cell], path: str | Path, *, overwrite: bool = False) -> int:
@@ -60,10 +63,12 @@ def read_store(path: str | Path) -> list[Cell]:
     source = _Source(Path(path))
     try:
         cells = []
+        decode = unquote if source.open().attrs["version"] > 1 else str
         for group in source.open()["cells"].values():
             facts = json.loads(group["facts"][()])
             facts["notes"] = tuple(facts["notes"])
-            channels = _StoredChannels(source, group.name, list(group["channels"]))
+            keys = {decode(key): key for key in group["channels"]}
+            channels = _StoredChannels(source, group.name, keys)
             cells.append(Cell(channels=channels, **facts))
     except (OSError, KeyError, RuntimeError, ValueError) as error:
         raise source.damaged(error) from error
@@ -89,7 +94,14 @@ def digest(cells: Iterable[Cell]) -> str:
 
 
 def _facts(cell: Cell) -> str:
-    return json.dumps({name: getattr(cell, name) for name in _FACTS}, default=np.generic.item)
+    later = [name for name, unset in _LATER_FACTS.items() if getattr(cell, name) != unset]
+    facts = {name: getattr(cell, name) for name in (*_FACTS, *later)}
+    return json.dumps(facts, default=np.generic.item)
+
+
+def _key(name: str) -> str:
+    """A channel's name, percent-encoded: HDF5 takes a slash or a lone dot for a path."""
+    return quote(name, safe="").replace(".", "%2E")
 
 
 def _arrays(channel: Channel) -> dict[str, np.ndarray]:
@@ -121,7 +133,7 @@ def _write_cell(group: h5py.Group, cell: Cell) -> None:
     root = group.create_group("channels")
     for name, channel in channels.items():
         for key, array in _arrays(channel).items():
-            root.create_dataset(f"{name}/{key}", data=array, fletcher32=array.size > 0)
+            root.create_dataset(f"{_key(name)}/{key}", data=array, fletcher32=array.size > 0)
 
 
 class _Forgiving(io.FileIO):
@@ -192,14 +204,14 @@ class _Source:
 class _StoredChannels(Mapping[str, Channel]):
     """Reads a channel at each access, so that a large store never sits in memory."""
 
-    def __init__(self, source: _Source, group: str, names: list[str]) -> None:
+    def __init__(self, source: _Source, group: str, names: Mapping[str, str]) -> None:
         self._source, self._group, self._names = source, group, names
 
     def __getitem__(self, name: str) -> Channel:
         if name not in self._names:
             raise KeyError(name)
         try:
-            group = self._source.open()[f"{self._group}/channels/{name}"]
+            group = self._source.open()[f"{self._group}/channels/{self._names[name]}"]
             return Channel(**{key: dataset[()] for key, dataset in group.items()})
         except (OSError, KeyError, RuntimeError) as error:
             raise self._source.damaged(error) from error

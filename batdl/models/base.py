@@ -7,16 +7,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from batdl.cell import CAPACITY, Cell
 from batdl.errors import BatdlError
-from batdl.exhibits import Exhibit
-from batdl.features.labels import Example, Fade, observed_fade
-from batdl.features.window import early_window, on_grid
 from batdl.forecast import Forecast
-from batdl.models.context import Context
-from batdl.models.domain import Domain
+from batdl.models.saving import read_model, write_model
+from batdl.plots import Exhibit
+from batdl.preprocess.labels import Example, Fade, observed_fade
+from batdl.preprocess.reference import REFERENCES, with_reference
+from batdl.preprocess.window import early_window, on_grid
+from batdl.training.context import Context
+from batdl.uncertainty.domain import Domain
+
+if TYPE_CHECKING:
+    from lightning import LightningDataModule, LightningModule
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +43,7 @@ class Model(ABC):
 
     early_cycles: int = 100
     eol_fraction: float = 0.8
+    eol_reference: str = "nominal"
 
     fewest_cells: ClassVar[int] = 3
 
@@ -50,6 +56,10 @@ class Model(ABC):
         if not isinstance(self.eol_fraction, float) or not 0 < self.eol_fraction < 1:
             raise BatdlError(
                 f"eol_fraction must lie between 0 and 1, such as 0.8, not {self.eol_fraction}."
+            )
+        if self.eol_reference not in REFERENCES:
+            raise BatdlError(
+                f"eol_reference must be {' or '.join(REFERENCES)}, not {self.eol_reference!r}."
             )
         self._domain: Domain | None = None
 
@@ -103,6 +113,7 @@ class Model(ABC):
 
     def view(self, cell: Cell) -> Cell:
         """What the model may see of a cell. Its notes list the repairs."""
+        cell = with_reference(cell, self.eol_reference)
         if self.early_life:
             return early_window(cell, self.early_cycles, self.reads)
         return cell.until(None, self.reads)
@@ -160,11 +171,18 @@ class Model(ABC):
                 raise BatdlError(f"Cannot forecast cell {cell.cell_id}: {'; '.join(reasons)}.")
         return self.predict_views([self.view(cell) for cell in cells])
 
+    def to_lightning(
+        self, train: Sequence[Cell], val: Sequence[Cell] = (), test: Sequence[Cell] = ()
+    ) -> tuple[LightningModule, LightningDataModule]:
+        """A neural model's module and data module, ready for a stock `Trainer`."""
+        raise BatdlError(
+            f"{type(self).__name__} is not one neural network, so it has no LightningModule. "
+            "Train it with fit, or choose a neural model such as tm_seq2seq."
+        )
+
     def save(self, folder: str | Path) -> None:
         """Write all that prediction needs; `batdl.load_model` reads it."""
-        from batdl.models.saving import save_model
-
-        save_model(self, Path(folder))
+        write_model(self, Path(folder))
 
     # What runs, and models built from other models, call.
 
@@ -175,8 +193,12 @@ class Model(ABC):
             raise BatdlError("The model has not been trained. Call fit, or load a saved model.")
         return self._domain
 
+    def fade(self, cell: Cell) -> Fade:
+        """A cell's whole record and its life, by this model's definition of end of life."""
+        return observed_fade(with_reference(cell, self.eol_reference), self.eol_fraction)
+
     def example(self, cell: Cell) -> Example:
-        return Example(self.view(cell), observed_fade(cell, self.eol_fraction))
+        return Example(self.view(cell), self.fade(cell))
 
     def why_not_train(self, cell: Cell, *, keep_censored: bool = False) -> str:
         """Why a cell is of no use for training, or "" if it is."""
@@ -184,7 +206,7 @@ class Model(ABC):
             return "; ".join(reasons)
         if CAPACITY not in cell:
             return f"it lacks the channel {CAPACITY}"
-        fade = observed_fade(cell, self.eol_fraction)
+        fade = self.fade(cell)
         if fade.life is None and not (self.uses_censored or keep_censored):
             return (
                 f"it has not reached end of life by cycle {fade.last_cycle} (censored), and this "
@@ -231,3 +253,9 @@ class Model(ABC):
     def _aligned(self, view: Cell) -> Cell:
         grid = self.domain.voltage_V
         return view if grid is None else on_grid(view, grid)
+
+
+def load_model(folder: str | Path) -> Model:
+    """Load a saved model, from its own folder or from the folder of the run that made it."""
+    model: Model = read_model(Path(folder))
+    return model

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from batdl.cell import Cell
+from batdl.curves.shape import stretch_shape, typical_shape
 from batdl.errors import BatdlError
-from batdl.features.fade_curve import stretch_shape, typical_shape
-from batdl.features.labels import Example
 from batdl.forecast import Forecast
 from batdl.models.base import Model, State
-from batdl.models.context import Context
+from batdl.preprocess.labels import Example
+from batdl.training.context import Context
 
 _REACH = 4.0
 

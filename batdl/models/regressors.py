@@ -25,7 +25,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
 from batdl.errors import BatdlError
-from batdl.exhibits import Bars, Exhibit, Table
+from batdl.plots import Bars, Exhibit, Table
 
 Folds = list[tuple[np.ndarray, np.ndarray]]
 """The training rows and the held-out rows of each fold."""

@@ -18,14 +18,14 @@ import torch
 
 from batdl import __version__
 from batdl.atomic import atomic
+from batdl.catalog import stable_name
 from batdl.errors import BatdlError
-from batdl.models.base import Model
 
 FORMAT = "batdl-model"
-VERSION = 1
+VERSION = 2
 
 
-def save_model(model: Model, folder: Path) -> None:
+def write_model(model: Any, folder: Path) -> None:
     """Write the folder whole or not at all. It may replace a saved model, and nothing else."""
     if folder.is_file() or (
         folder.is_dir() and {path.name for path in folder.iterdir()} - set(_FILES)
@@ -48,9 +48,8 @@ def save_model(model: Model, folder: Path) -> None:
         (scratch / "model.json").write_text(json.dumps(document, indent=1), encoding="utf-8")
 
 
-def load_model(folder: str | Path) -> Model:
-    """Load a saved model, from its own folder or from the folder of the run that made it."""
-    folder = Path(folder)
+def read_model(folder: Path) -> Any:
+    """The model that `write_model` wrote, here or in this folder's `model`."""
     if (folder / "model" / "model.json").is_file():
         folder /= "model"
     if not (folder / "model.json").is_file():
@@ -67,7 +66,7 @@ def load_model(folder: str | Path) -> Model:
         payload = (folder / "arrays.safetensors").read_bytes()
         if hashlib.sha256(payload).hexdigest() != document["arrays_sha256"]:
             raise ValueError("arrays.safetensors has changed since it was saved")
-        model: Model = _build(document["settings"])
+        model = _build(document["settings"])
         return model.restore(_unpack(document["state"], safetensors.numpy.load(payload)))
     except ImportError as error:
         raise BatdlError(
@@ -126,7 +125,7 @@ def _may_build(target: Any) -> bool:
 def _target(target: Any) -> dict[str, str]:
     if not _may_build(target):
         raise BatdlError(f"Cannot save {target!r}: use a network class, optimiser or dataclass.")
-    return {"_target_": f"{target.__module__}.{target.__qualname__}"}
+    return {"_target_": stable_name(f"{target.__module__}.{target.__qualname__}")}
 
 
 def _build(spec: Any) -> Any:

@@ -10,7 +10,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader
 
 from batdl.atomic import write_text
-from batdl.exhibits import Table
+from batdl.plots import Table
 from batdl.report.plots import Plot
 
 

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from batdl.evaluation.results import Record
-from batdl.exhibits import Bars, Exhibit, Heatmap, Lines, Table
+from batdl.plots import Bars, Exhibit, Heatmap, Lines, Table
 
 _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from batdl.exhibits import Table
+from batdl.plots import Table
 
 if TYPE_CHECKING:
     from batdl.evaluation.results import Record

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from batdl.errors import BatdlError
-from batdl.exhibits import Table
+from batdl.plots import Table
 from batdl.report.tables import UNITS, format_metric
 from batdl.run.folder import Run
 

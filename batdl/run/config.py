@@ -18,6 +18,7 @@ from hydra.errors import HydraException, InstantiationException, MissingConfigEx
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from batdl.catalog import with_stable_names
 from batdl.errors import BatdlError
 
 if TYPE_CHECKING:
@@ -41,7 +42,8 @@ class Setup:
         job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
         if missing := sorted(OmegaConf.missing_keys(job)):
             raise BatdlError(f"{missing[0]} has no value. Add {missing[0]}=... to the command.")
-        OmegaConf.resolve(job)
+        job = DictConfig(with_stable_names(OmegaConf.to_container(job, resolve=True)))
+        OmegaConf.set_struct(job, True)
         for key, least in (("seed", 0), ("repeats", 1), ("workers", 1)):
             value = job[key]
             if (key, value) != ("workers", "auto") and (type(value) is not int or value < least):
@@ -74,6 +76,8 @@ def load_data(name: str, *overrides: str) -> list[Cell]:
 def build_model(config: DictConfig) -> Model:
     """The config's model, inside its interval wrapper if it has one."""
     shared = {"early_cycles": config.early_cycles, "eol_fraction": config.eol_fraction}
+    if (reference := config.get("eol_reference", "nominal")) != "nominal":
+        shared["eol_reference"] = reference
     model: Model = build(config.model, **shared)
     if config.intervals:
         model = build({**config.intervals, "_partial_": True})(model=model, **shared)

@@ -17,13 +17,12 @@ from batdl.errors import BatdlError
 from batdl.evaluation.metrics import Truth
 from batdl.evaluation.results import Record
 from batdl.evaluation.splits import Fold, Split
-from batdl.models.base import Model
-from batdl.models.context import Context, Hardware
-from batdl.models.mean import MeanModel
-from batdl.models.saving import load_model
-from batdl.models.training import require
+from batdl.models.base import Model, load_model
+from batdl.models.baselines import MeanModel
 from batdl.run.config import Setup, build, build_model
 from batdl.run.parallel import Report, run_all
+from batdl.training.context import Context, Hardware
+from batdl.training.fit import require
 
 
 @dataclass(frozen=True)

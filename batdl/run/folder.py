@@ -18,6 +18,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from batdl import __version__
 from batdl.atomic import write_text
+from batdl.catalog import with_stable_names
 from batdl.errors import BatdlError
 from batdl.run.config import Setup
 
@@ -85,6 +86,7 @@ class Run:
                 f"{self.folder / 'config.yaml'} is missing or damaged. Restore it, or train again."
             ) from error
         assert isinstance(config, DictConfig)
+        config = DictConfig(with_stable_names(OmegaConf.to_container(config)))
         return Setup(config, facts["choices"], facts["overrides"])
 
     def _result(self, name: str) -> dict[str, Any]:

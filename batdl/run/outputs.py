@@ -6,7 +6,7 @@ import shutil
 
 from batdl.atomic import atomic
 from batdl.evaluation.results import held_out, summarise
-from batdl.models.saving import load_model
+from batdl.models.base import load_model
 from batdl.report.board import write_summary
 from batdl.report.csv_files import write_curves, write_predictions
 from batdl.report.page import Page, write_page

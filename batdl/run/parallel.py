@@ -19,7 +19,7 @@ from rich.progress import Progress, TimeElapsedColumn
 
 from batdl.console import stderr
 from batdl.errors import BatdlError
-from batdl.models.context import Hardware
+from batdl.training.context import Hardware
 
 T = TypeVar("T")
 Report = Callable[[float], None]

@@ -13,8 +13,8 @@ from batdl.console import print_table
 from batdl.errors import BatdlError
 from batdl.evaluation.metrics import Truth
 from batdl.evaluation.results import Record
-from batdl.features.labels import Fade
 from batdl.models.base import Model
+from batdl.preprocess.labels import Fade
 from batdl.report.csv_files import write_curves, write_predictions
 from batdl.report.page import Page, write_page
 from batdl.report.plots import forecast_figures

@@ -19,8 +19,8 @@ from batdl.errors import BatdlError
 from batdl.evaluation.plausibility import Check, Curves, horizons_agree, more_current_ages_faster
 from batdl.features.charges import STEP_S, elapsed_s, integral, samples
 from batdl.models.base import Model
-from batdl.models.charging.base import ChargingModel, MeasuredChargesModel
-from batdl.models.wrapper import Wrapper
+from batdl.models.richter2020.base import ChargingModel, MeasuredChargesModel
+from batdl.models.wrappers.base import Wrapper
 
 SPEEDUPS = (1.0, 1.25, 2.0, 4.0)
 """The multiples of the profile's current that are compared. The thesis uses 1, 2 and 4."""

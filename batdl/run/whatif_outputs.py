@@ -14,7 +14,7 @@ from batdl.atomic import write_text
 from batdl.cell import PROFILE_CURRENT, PROFILE_TEMPERATURE, PROFILE_TIME, PROFILE_VOLTAGE
 from batdl.console import print_table
 from batdl.evaluation.plausibility import TOLERANCE
-from batdl.exhibits import Lines, Table
+from batdl.plots import Lines, Table
 from batdl.report.page import Page, write_page
 from batdl.report.plots import draw
 from batdl.run.folder import write_json

@@ -1,3 +1,3 @@
 # Your own cells: a store made by `batdl import`.
-_target_: batdl.io.store.read_store
+_target_: batdl.catalog.read_store
 path: ???

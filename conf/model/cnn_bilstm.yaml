@@ -1,7 +1,7 @@
 # Han 2024: strided CNN and a bidirectional LSTM.
-_target_: batdl.models.trajectory.TrajectoryModel
+_target_: batdl.catalog.TrajectoryModel
 net:
-  _target_: batdl.nets.trajectory.CnnLstm
+  _target_: batdl.catalog.CnnLstm
   _partial_: true
   channels: [16, 32]
   kernel_size: 5
@@ -11,7 +11,7 @@ net:
 trend_matching: false
 trend_weight: 0.1
 training:
-  _target_: batdl.models.task.Training
+  _target_: batdl.catalog.Training
   epochs: 300
   batch_size: null
   validate_every: 10

@@ -3,19 +3,19 @@ defaults:
   - head: elastic_net  # model/head=gaussian_process or model/head=svr
   - _self_
 
-_target_: batdl.models.autoencoder.AutoencoderModel
+_target_: batdl.catalog.AutoencoderModel
 # With resistance and temperature, the paper adds log_delta_resistance, delta_max_temperature
 # and log_var_delta_temperature.
 channels: [log_var_delta_q, log_min_delta_q]
 select: true
 net:
-  _target_: batdl.nets.autoencoder.GRUAutoencoders
+  _target_: batdl.catalog.GRUAutoencoders
   _partial_: true
   codes: 3
   hidden_size: 8
   cycles_per_step: 5
 training:
-  _target_: batdl.models.task.Training
+  _target_: batdl.catalog.Training
   epochs: 200
   batch_size: null
   validate_every: 10

@@ -1,7 +1,7 @@
 # Richter 2020, model A: the masked LSTM encoder-decoder. Its input's length gives the life away.
-_target_: batdl.models.charging.encoder_decoder.EncoderDecoderModel
+_target_: batdl.catalog.EncoderDecoderModel
 net:
-  _target_: batdl.nets.encoder_decoder.EncoderDecoder
+  _target_: batdl.catalog.EncoderDecoder
   _partial_: true
   layers: 3
   units: 64
@@ -16,7 +16,7 @@ soh_reference: nominal  # or maximum, as in the thesis
 stretched_copies: 270   # 0 in the thesis
 stretch: 1.3
 training:
-  _target_: batdl.models.task.Training
+  _target_: batdl.catalog.Training
   epochs: 100
   batch_size: 16
   validate_every: 5

@@ -1,2 +1,2 @@
 # The training cells' mean life and mean curve.
-_target_: batdl.models.mean.MeanModel
+_target_: batdl.catalog.MeanModel

@@ -1,2 +1,2 @@
 # The training cells' median SOH at each cycle.
-_target_: batdl.models.charging.baselines.MedianCurve
+_target_: batdl.catalog.MedianCurve

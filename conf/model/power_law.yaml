@@ -1,13 +1,13 @@
 # Liu 2021: a power law of fade, learned end to end from the summary features.
-_target_: batdl.models.power_law.end_to_end.PowerLawModel
+_target_: batdl.catalog.PowerLawModel
 inputs:
-  _target_: batdl.datamodules.early.Inputs
+  _target_: batdl.catalog.Inputs
   names: [summary]
   features: discharge  # or full, which needs charge time, temperature and resistance
 encoder: null     # power_law_cnn has one
 life_range: null  # [least, greatest] in cycles; null follows the training lives
 search:           # a range is searched; a single number is fixed
-  _target_: batdl.models.power_law.search.Search
+  _target_: batdl.catalog.PowerLawSearch
   trajectory_weight: [0.05, 0.2]  # the paper draws it from [0.5, 1]
   l1_ratio: [0.0, 1.0]
   alpha: [0.0001, 0.316]
@@ -15,7 +15,7 @@ search:           # a range is searched; a single number is fixed
   repeats: 100
   folds: 4
 training:
-  _target_: batdl.models.task.Training
+  _target_: batdl.catalog.Training
   epochs: 1000
   batch_size: null
   validate_every: 50

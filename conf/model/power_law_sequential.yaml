@@ -3,7 +3,7 @@ defaults:
   - head: elastic_net  # or model/head=least_squares
   - _self_
 
-_target_: batdl.models.power_law.sequential.SequentialPowerLawModel
+_target_: batdl.catalog.SequentialPowerLawModel
 features: discharge  # or full, which needs charge time, temperature and resistance
 trajectory_weight: 0.75
 life_range: null  # [least, greatest] in cycles; null follows the training lives

@@ -1,7 +1,7 @@
 # Han 2024: the plain GRU encoder and decoder.
-_target_: batdl.models.trajectory.TrajectoryModel
+_target_: batdl.catalog.TrajectoryModel
 net:
-  _target_: batdl.nets.trajectory.Seq2Seq
+  _target_: batdl.catalog.Seq2Seq
   _partial_: true
   channels: []
   squeeze_excite: false
@@ -9,7 +9,7 @@ net:
 trend_matching: false
 trend_weight: 0.1
 training:
-  _target_: batdl.models.task.Training
+  _target_: batdl.catalog.Training
   epochs: 300
   batch_size: null
   validate_every: 10

@@ -1,7 +1,7 @@
 # Estimates SOH at each cycle from the measured charges so far. It does not forecast.
-_target_: batdl.models.charging.estimator.StatefulEstimator
+_target_: batdl.catalog.StatefulEstimator
 net:
-  _target_: batdl.nets.stateful.HealthEstimator
+  _target_: batdl.catalog.HealthEstimator
   _partial_: true
   readings: 1
   units: 16
@@ -10,7 +10,7 @@ temperature: true  # read it, if every training cell has it
 bands: 3
 rise_cycles: 30
 training:
-  _target_: batdl.models.task.Training
+  _target_: batdl.catalog.Training
   epochs: 300
   batch_size: null
   validate_every: 10

@@ -1,12 +1,12 @@
 # Forecasts SOH from the planned charging current alone: the model for `batdl whatif`.
-_target_: batdl.models.charging.forecaster.StatefulForecaster
+_target_: batdl.catalog.StatefulForecaster
 net:
-  _target_: batdl.nets.stateful.MonotoneForecaster
+  _target_: batdl.catalog.MonotoneForecaster
   _partial_: true
   units: 2
   bands: 5
 training:
-  _target_: batdl.models.task.Training
+  _target_: batdl.catalog.Training
   epochs: 60
   batch_size: null
   validate_every: 10

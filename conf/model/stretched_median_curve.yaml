@@ -1,2 +1,2 @@
 # The median curve, stretched to the life that the record's length gives away. It does not forecast.
-_target_: batdl.models.charging.baselines.StretchedMedianCurve
+_target_: batdl.catalog.StretchedMedianCurve

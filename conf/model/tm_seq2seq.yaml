@@ -1,7 +1,7 @@
 # Han 2024: strided CNN, SE block, GRU encoder and decoder, and trend matching.
-_target_: batdl.models.trajectory.TrajectoryModel
+_target_: batdl.catalog.TrajectoryModel
 net:
-  _target_: batdl.nets.trajectory.Seq2Seq
+  _target_: batdl.catalog.Seq2Seq
   _partial_: true
   channels: [16, 32]
   kernel_size: 5
@@ -12,7 +12,7 @@ net:
 trend_matching: true
 trend_weight: 0.1
 training:
-  _target_: batdl.models.task.Training
+  _target_: batdl.catalog.Training
   epochs: 300
   batch_size: null
   validate_every: 10

@@ -1,5 +1,5 @@
 # Severson 2019: a line through the log variance of ΔQ(V).
-_target_: batdl.models.lifetime.SummaryModel
+_target_: batdl.catalog.SummaryModel
 features: variance
 head:
-  _target_: batdl.models.regressors.LeastSquares
+  _target_: batdl.catalog.LeastSquaresHead

@@ -1,3 +1,3 @@
 # Train on every cell, for deployment.
-_target_: batdl.evaluation.splits.everything
+_target_: batdl.catalog.split_all
 _partial_: true

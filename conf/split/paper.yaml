@@ -1,3 +1,3 @@
 # The published training, primary and secondary sets.
-_target_: batdl.evaluation.splits.paper
+_target_: batdl.catalog.split_paper
 _partial_: true

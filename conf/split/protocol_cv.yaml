@@ -1,4 +1,4 @@
 # Cross-validation with no charging protocol on both sides.
-_target_: batdl.evaluation.splits.protocol_cv
+_target_: batdl.catalog.split_protocol_cv
 _partial_: true
 folds: 5

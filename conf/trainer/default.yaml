@@ -1,5 +1,5 @@
 # Uses a GPU if there is one.
-_target_: batdl.models.context.Hardware
+_target_: batdl.catalog.Hardware
 accelerator: auto
 devices: 1
 strategy: auto

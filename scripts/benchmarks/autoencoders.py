@@ -15,11 +15,11 @@ from torch.nn.functional import mse_loss, pad
 import batdl
 from batdl.datamodules.series import SeriesDataModule
 from batdl.features.series import SERIES
-from batdl.models.autoencoder import AutoencoderModel
-from batdl.models.context import Context, Hardware
-from batdl.models.task import Training
-from batdl.models.training import train_task
+from batdl.models.yao2022 import AutoencoderModel
 from batdl.nets.autoencoder import GRUAutoencoders, StackedGRU, StackedLinear
+from batdl.training.context import Context, Hardware
+from batdl.training.fit import train_task
+from batdl.training.task import Training
 from benchmarks.row import Row
 
 _ROUNDS = 3

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import batdl
 from batdl.cell import CAPACITY, CAPACITY_CURVE
-from batdl.models.context import Context, Hardware
 from batdl.simulate.cells import simulate_cell
+from batdl.training.context import Context, Hardware
 from benchmarks.row import Row
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import batdl
-from batdl.models.context import Context
-from batdl.models.power_law.convex import ConvexProblem
-from batdl.models.power_law.end_to_end import PowerLawModel
+from batdl.models.liu2021.convex import ConvexProblem
+from batdl.models.liu2021.end_to_end import PowerLawModel
+from batdl.training.context import Context
 from benchmarks.row import Row
 
 _SAMPLE = 100

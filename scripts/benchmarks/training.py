@@ -24,13 +24,13 @@ from torch.utils.data import DataLoader, StackDataset
 from batdl.datamodules.tensors import Batch
 from batdl.datamodules.trajectory import TrajectoryDataModule
 from batdl.evaluation.splits import Fold
-from batdl.models.context import Context, Hardware
-from batdl.models.domain import Domain
-from batdl.models.task import Task
-from batdl.models.training import train_task
-from batdl.models.trajectory import TrajectoryModel
+from batdl.models.han2024 import TrajectoryModel
 from batdl.run.config import compose
 from batdl.run.experiment import Experiment
+from batdl.training.context import Context, Hardware
+from batdl.training.fit import train_task
+from batdl.training.task import Task
+from batdl.uncertainty.domain import Domain
 from benchmarks.row import Row
 
 _ROUNDS = 7

@@ -11,9 +11,9 @@ import batdl
 from batdl import Cell, Forecast, Model, Run
 from batdl.evaluation.metrics import Truth, average, score
 from batdl.evaluation.splits import protocol_cv
-from batdl.exhibits import Table
-from batdl.features.labels import observed_fade
-from batdl.models.adapted import adapt
+from batdl.models.wrappers.adapted import adapt
+from batdl.plots import Table
+from batdl.preprocess.labels import observed_fade
 from batdl.report.tables import format_metric
 from papers.perturbations import PERTURBATIONS
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from batdl import Run
-from batdl.exhibits import Table
+from batdl.plots import Table
 from papers.published import CAPTION, SETS, beside, columns, run_if_possible
 from papers.runner import Runner
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import batdl
 from batdl import Cell, Run
-from batdl.exhibits import Table
+from batdl.plots import Table
 from batdl.report.tables import format_metric
 from papers import campaigns
 from papers.runner import Runner

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from batdl import Run
-from batdl.exhibits import Table
+from batdl.plots import Table
 from batdl.report.tables import format_metric
 from papers.runner import Runner
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from batdl import Run, load_model
-from batdl.exhibits import Table
-from batdl.features.power_law import LogFades
-from batdl.models.power_law.sequential import SequentialPowerLawModel
+from batdl.curves.power_law import LogFades
+from batdl.models.liu2021.sequential import SequentialPowerLawModel
+from batdl.plots import Table
 from batdl.run.experiment import Experiment
 from papers.published import CAPTION, SetMetrics, beside, columns
 from papers.runner import Runner

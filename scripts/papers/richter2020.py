@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from batdl.exhibits import Table
+from batdl.plots import Table
 from batdl.report.tables import format_metric
 from papers.runner import Runner
 

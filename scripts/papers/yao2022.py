@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from batdl.exhibits import Table
 from batdl.features.series import SERIES
+from batdl.plots import Table
 from papers.published import CAPTION, beside, run_if_possible
 from papers.runner import Runner
 

@@ -4,9 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from batdl.cell import PROFILE_TIME
-from batdl.features.charge_summary import ChargeSummary
-from batdl.features.charges import by_minute, sound_charges
-from batdl.features.health import (
+from batdl.curves.health import (
     capacity_in_life,
     causal_single_peak,
     continue_curve,
@@ -14,9 +12,11 @@ from batdl.features.health import (
     median_curve,
     smooth_capacity,
 )
-from batdl.features.labels import Example, observed_fade
+from batdl.features.charge_summary import ChargeSummary
+from batdl.features.charges import by_minute, sound_charges
 from batdl.features.plan import measured_rates, named_rates
-from batdl.io.cache import manifest
+from batdl.io.datasets.cache import manifest
+from batdl.preprocess.labels import Example, observed_fade
 from tests.charging import PROFILES, charged, steps
 from tests.support import capacity_cell
 

@@ -7,9 +7,9 @@ from scipy.optimize import brentq
 
 from batdl import Cell, Channel
 from batdl.cell import CAPACITY_CURVE
+from batdl.curves.fade_rate import fit_fade_rate_curve, initial_fade_rate
+from batdl.curves.shape import single_peak
 from batdl.features.delta_q import delta_q_sequences
-from batdl.features.fade_curve import single_peak
-from batdl.features.fade_rate import fit_fade_rate_curve, initial_fade_rate
 from tests.support import capacity_cell
 
 

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell, Channel
-from batdl.features.knee import knee_cycle
-from batdl.features.pauses import find_pauses, without_pauses
-from batdl.features.retime import carry_on, stretch
-from batdl.features.signs import measure, plateau_voltage, reading_offsets, theil_sen
+from batdl.curves.knee import knee_cycle
+from batdl.curves.stretch import carry_on, stretch
+from batdl.features.trends import measure, plateau_voltage, reading_offsets, theil_sen
+from batdl.preprocess.pauses import find_pauses, without_pauses
 from papers import perturbations
 from tests.support import capacity_cell
 

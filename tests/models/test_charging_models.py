@@ -8,8 +8,8 @@ from omegaconf import OmegaConf
 import batdl
 from batdl.cell import CAPACITY, PROFILE_CURRENT, PROFILE_TEMPERATURE, PROFILE_TIME, Channel
 from batdl.evaluation.metrics import Truth, score
-from batdl.features.labels import observed_fade
 from batdl.forecast import Forecast
+from batdl.preprocess.labels import observed_fade
 from batdl.run.config import CONF
 from tests.support import assert_same_forecasts, capacity_cell, quick
 

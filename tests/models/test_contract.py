@@ -8,7 +8,7 @@ import pytest
 import batdl
 from batdl import BatdlError, Channel
 from batdl.cell import CAPACITY, CAPACITY_CURVE
-from batdl.features.labels import observed_fade
+from batdl.preprocess.labels import observed_fade
 from tests.support import quick
 
 

@@ -14,7 +14,7 @@ from lightning import Trainer
 import batdl
 from batdl.cell import Channel
 from batdl.cli.main import main
-from batdl.models.context import Context, Hardware
+from batdl.training.context import Context, Hardware
 from tests.support import MODELS, assert_same_forecasts, quick
 
 each_model = pytest.mark.parametrize("name", MODELS)

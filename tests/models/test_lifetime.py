@@ -11,8 +11,8 @@ from sklearn.svm import SVR
 
 import batdl
 from batdl import cell as names
-from batdl.features.labels import observed_fade
 from batdl.models.regressors import ElasticNet, GaussianProcess, SupportVector
+from batdl.preprocess.labels import observed_fade
 from batdl.report.plots import draw
 from tests.support import assert_same_forecasts, quick
 

@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 
 import batdl
 from batdl.cell import CAPACITY, Channel
-from batdl.features.empirical_fade import EMPIRICAL_MODELS
-from batdl.features.labels import observed_fade
-from batdl.features.power_law import LogFades
-from batdl.models.context import Context
-from batdl.models.power_law import qp
-from batdl.models.power_law.end_to_end import PowerLawModel
-from batdl.models.power_law.law import Bounds
-from batdl.models.power_law.search import Search, Trials
+from batdl.curves.empirical import EMPIRICAL_MODELS
+from batdl.curves.power_law import LogFades
+from batdl.models.liu2021 import qp
+from batdl.models.liu2021.end_to_end import PowerLawModel
+from batdl.models.liu2021.law import Bounds
+from batdl.models.liu2021.search import Search, Trials
+from batdl.preprocess.labels import observed_fade
+from batdl.training.context import Context
 from benchmarks.power_law import cvxpy_fit
 from tests.support import capacity_cell, quick
 

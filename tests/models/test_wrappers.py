@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 import batdl
 from batdl.cli.main import main
-from batdl.models.adapted import adapt, campaign_shift
-from batdl.models.calibration import assign_folds, conformal_bound
-from batdl.models.conformal import Conformal
-from batdl.models.context import Context
-from batdl.models.mean import MeanModel
+from batdl.models.baselines import MeanModel
+from batdl.models.wrappers.adapted import adapt, campaign_shift
+from batdl.models.wrappers.conformal import Conformal
+from batdl.training.context import Context
+from batdl.uncertainty.calibration import assign_folds, conformal_bound
 from papers import perturbations
 from tests.support import assert_same_forecasts, capacity_cell, quick
 

@@ -14,7 +14,7 @@ from batdl.datamodules.charging import (
 )
 from batdl.errors import BatdlError
 from batdl.features.charges import Minutes
-from batdl.models.charging.encoder_decoder import EncoderDecoderTask
+from batdl.models.richter2020.encoder_decoder import EncoderDecoderTask
 from batdl.nets.encoder_decoder import EncoderDecoder
 from batdl.nets.lstm import weighted_mae
 from batdl.nets.stateful import HealthEstimator, MonotoneForecaster

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize_scalar, nnls
 
-from batdl.models.calibration import NORMAL_BOUND, conformal_bound
+from batdl.uncertainty.calibration import NORMAL_BOUND, conformal_bound
 
 # The near and the far weights are drawn towards their priors as by this many cells. The far ones
 # are held more firmly, since errors on cells like the training cells say less about them.

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import erfcx
 
-from batdl.models.context import Context
 from batdl.models.ensemble.encoding import Blocks
 from batdl.models.ensemble.member import Member
+from batdl.training.context import Context
 
 _ROUNDS = 6
 _LEAST_SCATTER = 0.08  # of log life: few finished cells are fitted too well to tell it

@@ -8,7 +8,7 @@ from math import comb
 
 import numpy as np
 
-from batdl.features.signs import Signs
+from batdl.features.trends import Signs
 
 TOPICS = {
     "Q(V) change": ("curve_rate", "curve_bend"),

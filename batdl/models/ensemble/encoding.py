@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from batdl.features.signs import SHARES, Signs
+from batdl.features.trends import SHARES, Signs
 
 Blocks = dict[str, np.ndarray]
 """Named inputs of the shape (cells, values), each with a mean squared length of one."""

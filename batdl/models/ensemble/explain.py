@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from batdl.exhibits import Bars, Exhibit, Lines, Table
-from batdl.features.knee import knee_cycle
-from batdl.features.labels import Fade
+from batdl.curves.knee import knee_cycle
 from batdl.forecast import Forecast
-from batdl.models.calibration import LEVEL
 from batdl.models.ensemble.blend import Blend
+from batdl.plots import Bars, Exhibit, Lines, Table
+from batdl.preprocess.labels import Fade
+from batdl.uncertainty.calibration import LEVEL
 
 MOST_CELLS = 200
 _FEW_CELLS = 20

@@ -11,9 +11,9 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from batdl.models.base import State
-from batdl.models.context import Context
 from batdl.models.ensemble.encoding import Blocks, length, take
 from batdl.models.ensemble.member import Member, grouped, require_blocks, spread_over
+from batdl.training.context import Context
 
 MOST_CELLS = 160
 """The most cells that set the hyperparameters and carry the local kernel. All cells are fitted."""

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from batdl.models.base import State
-from batdl.models.context import Context
 from batdl.models.ensemble.encoding import Blocks, take
 from batdl.models.ensemble.member import Member
+from batdl.training.context import Context
 
 _FEWEST_BATCHES, _MOST_BATCHES = 3, 8  # a fit to a single batch says little of a fit to several
 _FEWEST_CELLS = 5  # on either side, for a batch's mean error to say more than noise

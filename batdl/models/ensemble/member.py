@@ -10,8 +10,8 @@ import numpy as np
 
 from batdl.errors import BatdlError
 from batdl.models.base import State
-from batdl.models.context import Context
 from batdl.models.ensemble.encoding import CAPACITY_BLOCKS, CURVE_BLOCKS, Blocks
+from batdl.training.context import Context
 
 _LEAST_SPREAD = 0.05  # of log life
 _REACH = 8.0  # times the typical life: where the inverse of a power is cut off

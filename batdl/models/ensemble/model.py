@@ -10,14 +10,9 @@ import numpy as np
 
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell
 from batdl.errors import BatdlError
-from batdl.exhibits import Exhibit
-from batdl.features.labels import Example, Fade
-from batdl.features.repair import list_cycles
-from batdl.features.signs import Signs, measure, pause_cycles, reading_offsets
+from batdl.features.trends import Signs, measure, pause_cycles, reading_offsets
 from batdl.forecast import Forecast
 from batdl.models.base import Model, State
-from batdl.models.calibration import assign_folds, kin, require_folds
-from batdl.models.context import Context
 from batdl.models.ensemble import explain
 from batdl.models.ensemble.blend import Blend
 from batdl.models.ensemble.censoring import complete
@@ -28,6 +23,11 @@ from batdl.models.ensemble.member import Member
 from batdl.models.ensemble.novelty import Novelty
 from batdl.models.ensemble.shapes import Shapes, shape_inputs
 from batdl.models.life import hold_within, life_bounds
+from batdl.plots import Exhibit
+from batdl.preprocess.labels import Example, Fade
+from batdl.preprocess.repair import list_cycles
+from batdl.training.context import Context
+from batdl.uncertainty.calibration import assign_folds, kin, require_folds
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from batdl.features.signs import Signs
+from batdl.features.trends import Signs
 from batdl.models.ensemble.encoding import Encoder, take
 from batdl.models.ensemble.member import grouped
 

@@ -13,7 +13,6 @@ from torch.nn.functional import smooth_l1_loss
 
 from batdl.datamodules.tensors import Batch, TensorDataModule, to_tensors
 from batdl.models.base import State
-from batdl.models.context import Context
 from batdl.models.ensemble.encoding import Blocks
 from batdl.models.ensemble.member import (
     Member,
@@ -22,9 +21,10 @@ from batdl.models.ensemble.member import (
     require_counts,
     spread_over,
 )
-from batdl.models.task import Task, Training
-from batdl.models.training import train_task
 from batdl.nets.pairs import PairNetworks
+from batdl.training.context import Context
+from batdl.training.fit import train_task
+from batdl.training.task import Task, Training
 
 _MOST_REFERENCES = 48
 _CHUNK = 256

@@ -10,15 +10,15 @@ from scipy.optimize import isotonic_regression
 from sklearn.linear_model import RidgeCV
 
 from batdl.cell import CAPACITY, Cell
-from batdl.features.fade_curve import after_history, fade_shape, future_cycles
-from batdl.features.knee import knee_cycle
-from batdl.features.labels import Example
-from batdl.features.retime import carry_on
-from batdl.features.signs import Signs, theil_sen
+from batdl.curves.knee import knee_cycle
+from batdl.curves.shape import after_history, fade_shape, future_cycles
+from batdl.curves.stretch import carry_on
+from batdl.features.trends import Signs, theil_sen
 from batdl.forecast import Forecast
-from batdl.models.calibration import LEVEL
 from batdl.models.ensemble.encoding import Blocks
 from batdl.models.ensemble.member import grouped
+from batdl.preprocess.labels import Example
+from batdl.uncertainty.calibration import LEVEL
 
 _INPUTS = ("fade", "fade_bend", "curve_pace", "curve_bend", "shape", "shape_contrast")
 _LAST_FRACTION = 0.5  # of nominal capacity: the curve is carried on to here

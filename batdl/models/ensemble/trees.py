@@ -10,10 +10,10 @@ import sklearn
 from sklearn.tree import ExtraTreeRegressor
 
 from batdl.models.base import State
-from batdl.models.context import Context
 from batdl.models.ensemble.encoding import Blocks
 from batdl.models.ensemble.gaussian_process import GaussianProcess
 from batdl.models.ensemble.member import Member, columns, require_blocks, require_counts
+from batdl.training.context import Context
 
 _MOST_LEVELS = 12
 

@@ -15,6 +15,7 @@ import sqlalchemy
 from filelock import FileLock
 from optuna.trial import FrozenTrial, Trial, TrialState
 
+from batdl.catalog import with_stable_names
 from batdl.errors import BatdlError
 from batdl.run.sweep.space import Point, Space
 
@@ -62,7 +63,7 @@ class SharedStudy:
     def require(self, terms: Mapping[str, Any]) -> None:
         """Record what the trials are scored on; refuse to add to a study that has other terms."""
         with self._exclusive():
-            known = self.study.user_attrs.get("batdl")
+            known = with_stable_names(self.study.user_attrs.get("batdl"))
             if known is None or not self.study.trials:
                 self.study.set_user_attr("batdl", {"version": VERSION, **terms})
             elif known["version"] > VERSION:

@@ -15,7 +15,7 @@ from optuna.trial import FrozenTrial, TrialState
 from batdl.atomic import atomic, write_text
 from batdl.console import print_table
 from batdl.errors import BatdlError
-from batdl.exhibits import Bars, Lines, Table
+from batdl.plots import Bars, Lines, Table
 from batdl.report.page import Page, write_page
 from batdl.report.plots import Plot, draw
 from batdl.run.config import Setup

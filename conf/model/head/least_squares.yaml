@@ -1,1 +1,1 @@
-_target_: batdl.models.regressors.LeastSquares
+_target_: batdl.catalog.LeastSquaresHead

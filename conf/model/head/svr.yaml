@@ -1,4 +1,4 @@
-_target_: batdl.models.regressors.SupportVector
+_target_: batdl.catalog.SupportVectorHead
 kernels: [rbf]
 costs: [1, 10, 100]
 gammas: [0.002, 0.006, 0.02, 0.06, 0.2, 0.6]  # divided by the number of features

@@ -1,10 +1,10 @@
-_target_: batdl.models.trajectory.TrajectoryModel
+_target_: batdl.catalog.TrajectoryModel
 net:
   _target_: dense_net.DenseNet
   _partial_: true
   hidden_size: 32
 training:
-  _target_: batdl.models.task.Training
+  _target_: batdl.catalog.Training
   epochs: 300
   validate_every: 10
   optimizer:

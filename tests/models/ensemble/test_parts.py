@@ -11,12 +11,12 @@ from sklearn.gaussian_process.kernels import DotProduct, Matern
 from sklearn.tree import ExtraTreeRegressor
 
 import batdl
-from batdl.models.context import Context
 from batdl.models.ensemble import gaussian_process, trees
 from batdl.models.ensemble.blend import Blend, stacking_weights
 from batdl.models.ensemble.censoring import beyond, complete
 from batdl.models.ensemble.drivers import shapley_values
 from batdl.models.ensemble.gaussian_process import GaussianProcess
+from batdl.training.context import Context
 
 
 def problem(count, seed=0):

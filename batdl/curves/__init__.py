@@ -1,0 +1,1 @@
+"""Fade curves: their shapes, stretching them in time, and the knee."""

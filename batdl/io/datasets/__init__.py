@@ -1,0 +1,1 @@
+"""The public campaigns: each is downloaded, checked and converted to cells once."""

@@ -1,0 +1,137 @@
+"""Han 2024: a network predicts the cycles at ten capacity levels, and eq. 24 joins them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from torch import Tensor, nn
+from torch.nn.functional import mse_loss
+from torchmetrics.functional import mean_absolute_percentage_error
+
+from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell
+from batdl.curves.fade_rate import fit_fade_rate_curve, initial_fade_rate
+from batdl.curves.shape import after_history, future_cycles
+from batdl.datamodules.tensors import Batch
+from batdl.datamodules.trajectory import TrajectoryDataModule, trajectory_inputs
+from batdl.forecast import Forecast
+from batdl.models.base import Model, State
+from batdl.models.life import hold_within, life_bounds
+from batdl.nets.scaling import Standardize
+from batdl.nets.trend import trend_matching_loss
+from batdl.preprocess.labels import POINTS, Example, capacity_levels
+from batdl.training.context import Context
+from batdl.training.fit import train_task
+from batdl.training.task import Task, Training
+
+_SEQUENCES = 2
+
+
+class TrajectoryTask(Task):
+    """Any network of `nets.trajectory`, with its scaling and the losses of eqs. 16 and 19."""
+
+    def __init__(self, net: nn.Module, trend_weight: float) -> None:
+        super().__init__()
+        self.net, self.trend_weight = net, trend_weight
+        self.sequence_scale = Standardize(_SEQUENCES, 1)
+        self.level_scale = Standardize(POINTS)  # each on its own: cells differ far less than levels
+        self.point_scale = Standardize(POINTS)
+
+    def fit_scales(self, train: Batch) -> TrajectoryTask:
+        self.sequence_scale.fit(train["sequences"])
+        self.level_scale.fit(train["levels"])
+        self.point_scale.fit(train["points"].log())
+        return self
+
+    def _run(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        sequences, levels = (
+            self.sequence_scale(batch["sequences"]),
+            self.level_scale(batch["levels"]),
+        )
+        scaled, encoding = self.net(sequences, levels)
+        return scaled.float(), encoding
+
+    def forward(self, batch: Batch) -> Tensor:
+        """(B, 10) logarithms of the cycle at each level."""
+        return self.point_scale.inverse(self._run(batch)[0])
+
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        scaled, encoding = self._run(batch)
+        prediction = mse_loss(scaled, self.point_scale(batch["points"].log()))
+        if not self.trend_weight:
+            return {"loss": prediction}
+        trend = trend_matching_loss(encoding)
+        loss = prediction + self.trend_weight * trend
+        return {"loss": loss, "prediction_loss": prediction, "trend_loss": trend}
+
+    def scores(self, batch: Batch) -> dict[str, Tensor]:
+        log_points, points = self(batch), batch["points"]
+        life = log_points[:, -1].exp()
+        return {
+            "loss": mse_loss(self.point_scale(log_points), self.point_scale(points.log())),
+            "life_mape": 100 * mean_absolute_percentage_error(life, points[:, -1]),
+        }
+
+
+@dataclass(kw_only=True, eq=False)
+class TrajectoryModel(Model):
+    """Forecasts the fade curve from the ΔQ mean and variance sequences.
+
+    Attributes:
+        net: Builds the network from `inputs` and `points`.
+        trend_matching: Whether the loss includes eq. 16, weighted by `trend_weight`.
+    """
+
+    net: Callable[..., nn.Module]
+    trend_matching: bool = False
+    trend_weight: float = 0.1
+    training: Training = field(default_factory=Training)
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return (CAPACITY, CAPACITY_CURVE)
+
+    def new_task(self) -> TrajectoryTask:
+        net = self.net(inputs=_SEQUENCES, points=POINTS)
+        return TrajectoryTask(net, self.trend_weight if self.trend_matching else 0.0)
+
+    def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
+        data = TrajectoryDataModule(train, val, self.early_cycles, self.eol_fraction)
+        self._bounds = life_bounds(train, self.early_cycles)
+        self._task = train_task(
+            lambda: self.new_task().fit_scales(data.train), data, self.training, context
+        )
+
+    def _predict(self, cells: list[Cell]) -> list[Forecast]:
+        log_points = self._task.infer(
+            trajectory_inputs(cells, self.early_cycles, self.eol_fraction)
+        )
+        return [self._forecast(cell, row) for cell, row in zip(cells, log_points, strict=True)]
+
+    def _forecast(self, cell: Cell, log_points: np.ndarray) -> Forecast:
+        early = self.early_cycles
+        life, warning = hold_within(cell, log_points[-1], self._bounds)
+        points = _increasing(log_points, early, life)
+        curve = fit_fade_rate_curve(
+            points - early,
+            capacity_levels(cell, early, self.eol_fraction),
+            start_Ah=float(cell[CAPACITY].at(early)),
+            rate=initial_fade_rate(cell, early),
+        )
+        cycle = future_cycles(early, life)
+        whole = after_history(cell, cycle, curve(cycle - early))
+        return Forecast(cell.cell_id, cell.nominal_Ah, life, *whole, points, out_of_domain=warning)
+
+    def _state(self) -> State:
+        return {"weights": self._task.state_dict(), "bounds": self._bounds}
+
+    def _restore(self, state: State) -> None:
+        self._task, self._bounds = self.new_task().load_arrays(state["weights"]), state["bounds"]
+
+
+def _increasing(log_points: np.ndarray, start: int, life: float) -> np.ndarray:
+    """Points that rise strictly from after `start` and end at `life`."""
+    room = np.arange(POINTS) * min(1.0, (life - start - 1) / POINTS)  # the least spacing
+    points = np.append(np.exp(np.minimum(log_points[:-1], np.log(life))), life)
+    return np.maximum(np.minimum.accumulate((points - room)[::-1])[::-1], start + 1) + room

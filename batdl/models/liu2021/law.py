@@ -1,0 +1,143 @@
+"""From a predicted law to a forecast: the bounds of eq. 4, the curve, and the paper's metrics."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from batdl.cell import CAPACITY, Cell, Channel
+from batdl.curves.power_law import LogFades, initial_capacity, log_fade_at_end, sample_fade
+from batdl.curves.shape import after_history, future_cycles
+from batdl.errors import BatdlError
+from batdl.forecast import Forecast, first_crossing
+from batdl.models.base import Model
+from batdl.preprocess.labels import Example, Fade, observed_fade
+
+_LIFE_MARGIN = 1.4  # the paper's 3,000 cycles over its longest training life
+_LEAST_EXPONENT = 0.2
+_LONGEST_CURVE = 5.0  # lives
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The least and the greatest exponent and life (eq. 4), and the laws' pivot in cycles.
+
+    The paper's bounds on log10(a) follow from these two, so they need no check of their own.
+    """
+
+    exponent: Sequence[float]
+    life: Sequence[float]
+    pivot: float
+
+    @property
+    def log_life(self) -> np.ndarray:
+        return np.log10(np.divide(self.life, self.pivot))
+
+    def hold(
+        self, level: np.ndarray, exponent: np.ndarray, log_end_fade: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The (life, exponent) of laws, each within its bounds."""
+        exponent = np.clip(exponent, self.exponent[0], self.exponent[1])
+        log_life = np.clip((log_end_fade - level) / exponent, *self.log_life)
+        return self.pivot * 10**log_life, exponent
+
+
+@dataclass(kw_only=True, eq=False)
+class PowerLawBase(Model):
+    """Forecasts the curve from a law that a subclass predicts.
+
+    Attributes:
+        life_range: The least and the greatest life, in cycles. None reaches a factor of 1.4
+            beyond the training lives.
+    """
+
+    life_range: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._bounds: Bounds
+        match self.life_range:
+            case None:
+                pass
+            case [int() | float() as low, int() | float() as high] if (
+                self.early_cycles + 1 < low < high < np.inf
+            ):
+                pass
+            case _:
+                raise BatdlError(
+                    "model.life_range must be null, or [least,greatest] in cycles and above "
+                    f"early_cycles + 1, not {self.life_range}."
+                )
+
+    @abstractmethod
+    def _laws(self, cells: list[Cell]) -> np.ndarray:
+        """(cells, 2): the level and the exponent, before any bound."""
+
+    def bounds_for(self, train: Sequence[Example]) -> Bounds:
+        """Eq. 4, from the fit of each training cell to its own curve.
+
+        The pivot is a typical life, where a change of exponent leaves the life much as it was.
+        """
+        lives = [example.life for example in train]
+        pivot = float(np.median(lives))
+        exponents = LogFades.of(train, self.eol_fraction, pivot).own_laws()[:, 1]
+        least = max(0.8 * float(exponents.min()), _LEAST_EXPONENT)
+        greatest = max(1.2 * float(exponents.max()), 1.5 * least)
+        seen = max(min(lives) / _LIFE_MARGIN, self.early_cycles + 2), max(lives) * _LIFE_MARGIN
+        return Bounds((least, greatest), self.life_range or seen, pivot)
+
+    def _predict(self, cells: list[Cell]) -> list[Forecast]:
+        laws = self._laws(cells)
+        return [self.forecast(c, law, self._bounds) for c, law in zip(cells, laws, strict=True)]
+
+    def forecast(self, cell: Cell, law: np.ndarray, bounds: Bounds) -> Forecast:
+        """The curve runs on past end of life, to no capacity at all or to five times the life."""
+        if not np.isfinite(law).all():
+            raise BatdlError(f"The power law of cell {cell.cell_id} is not finite. Check its data.")
+        log_end_fade = log_fade_at_end(cell, self.eol_fraction)
+        life, exponent = map(float, bounds.hold(law[0], law[1], np.array(log_end_fade)))
+        held = []
+        if exponent != law[1]:
+            held.append(f"the power law's exponent of {law[1]:.2f} was held at {exponent:.2f}")
+        if np.isclose(life, bounds.life, rtol=1e-9).any():
+            held.append(f"the life was held at its bound of {life:.0f}")
+
+        reach = min(10 ** (-log_end_fade / exponent), _LONGEST_CURVE)
+        cycle = future_cycles(self.early_cycles, life * reach)
+        fade = np.minimum(10**log_end_fade * (cycle / life) ** exponent, 1)
+        curve = after_history(cell, cycle, initial_capacity(cell, self.eol_fraction) * (1 - fade))
+        warning = "; ".join(held) or None
+        return Forecast(cell.cell_id, cell.nominal_Ah, life, *curve, out_of_domain=warning)
+
+    def own_metrics(self, forecasts: Sequence[Forecast], fades: Sequence[Fade]) -> dict[str, float]:
+        """Eqs. 8 and 9, and the life at 90% of nominal capacity, read off the curve (Table 4)."""
+        pairs = list(zip(forecasts, fades, strict=True))
+        rmse_q, rmse_cycle = np.sqrt(np.mean([_squared_errors(*pair) for pair in pairs], axis=0))
+        metrics = {"rmse_q": float(rmse_q), "rmse_cycle": float(rmse_cycle)}
+        if self.eol_fraction < 0.9 and (lives := [at for p in pairs if (at := _lives_at_90(*p))]):
+            predicted, observed = np.transpose(lives)
+            metrics["life90_rmse"] = float(np.sqrt(np.mean((predicted - observed) ** 2)))
+            metrics["life90_mape"] = float(100 * np.mean(np.abs(predicted / observed - 1)))
+        return metrics
+
+
+def _squared_errors(forecast: Forecast, fade: Fade) -> tuple[float, float]:
+    """In Ah² and cycles². A power law has no cycle for a capacity that is not below the first."""
+    cycle, capacity = sample_fade(fade)
+    faded = capacity < capacity[0]
+    faded[-1] = True
+    reached = first_crossing(forecast.cycle, forecast.capacity_Ah, capacity[faded])
+    late = np.fmin(reached, forecast.cycle[-1]) - cycle[faded]
+    return float(np.mean((forecast.capacity_at(cycle) - capacity) ** 2)), float(np.mean(late**2))
+
+
+def _lives_at_90(forecast: Forecast, fade: Fade) -> tuple[float, float] | None:
+    """Predicted and observed, if the cell was seen to fall through 90%."""
+    record = {CAPACITY: Channel(fade.cycle, fade.capacity_Ah)}
+    observed = observed_fade(Cell(forecast.cell_id, forecast.nominal_Ah, record), 0.9).life
+    if observed is None or fade.capacity_Ah.max() <= 0.9 * forecast.nominal_Ah:
+        return None
+    return forecast.life_at(0.9), observed

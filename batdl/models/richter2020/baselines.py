@@ -1,0 +1,85 @@
+"""Two baselines with no network, which show how much the length of a record gives away."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from batdl.cell import PROFILE_TIME, Cell
+from batdl.curves.health import median_curve, typical_curve
+from batdl.forecast import Forecast
+from batdl.models.base import State
+from batdl.models.richter2020.base import WholeRecordModel
+from batdl.preprocess.labels import Example
+from batdl.training.context import Context
+
+
+@dataclass(kw_only=True, eq=False)
+class MedianCurve(WholeRecordModel):
+    """Gives every cell the training cells' median state of health at each cycle."""
+
+    fewest_cells: ClassVar[int] = 1
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ()
+
+    def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
+        self._health = median_curve(train, [example.life for example in train])
+
+    def _predict(self, cells: list[Cell]) -> list[Forecast]:
+        return [_stretched(cell, self._health, len(self._health)) for cell in cells]
+
+    def _state(self) -> State:
+        return {"health": self._health}
+
+    def _restore(self, state: State) -> None:
+        self._health = state["health"]
+
+
+@dataclass(kw_only=True, eq=False)
+class StretchedMedianCurve(WholeRecordModel):
+    """The median curve, stretched to the life that the number of recorded charges gives away.
+
+    It reads only where the encoder-decoder's padding begins. If records end at end of life, that is
+    the true life; if they run on, it learns by how much.
+    """
+
+    fewest_cells: ClassVar[int] = 1
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return (PROFILE_TIME,)
+
+    def view(self, cell: Cell) -> Cell:
+        view = super().view(cell)
+        numbers = {n: replace(c, values=c.values[:, :0]) for n, c in view.channels.items()}
+        return replace(view, channels=numbers)
+
+    def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
+        self._health = typical_curve(train)
+        self._share = float(np.median([each.life / _last_cycle(each.cell) for each in train]))
+
+    def _predict(self, cells: list[Cell]) -> list[Forecast]:
+        return [
+            _stretched(cell, self._health, max(round(self._share * _last_cycle(cell)), 2))
+            for cell in cells
+        ]
+
+    def _state(self) -> State:
+        return {"health": self._health, "share": self._share}
+
+    def _restore(self, state: State) -> None:
+        self._health, self._share = state["health"], state["share"]
+
+
+def _last_cycle(view: Cell) -> int:
+    return max(int(view[PROFILE_TIME].cycle[-1]), 1)
+
+
+def _stretched(cell: Cell, health: np.ndarray, life: int) -> Forecast:
+    cycle = np.arange(1, life + 1)
+    curve = np.interp(cycle * len(health) / life, np.arange(1, len(health) + 1), health)
+    return Forecast(cell.cell_id, cell.nominal_Ah, float(life), cycle, curve * cell.nominal_Ah)

@@ -1,0 +1,1 @@
+"""Models that hold another model and rework its forecasts."""

@@ -1,0 +1,148 @@
+"""Adapting any trained model to a new test campaign, with a few of its finished cells."""
+
+from __future__ import annotations
+
+import copy
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from batdl.cell import Cell
+from batdl.curves.stretch import carry_on, stretch
+from batdl.errors import BatdlError
+from batdl.forecast import Forecast
+from batdl.models.base import Model, State
+from batdl.models.wrappers.base import Wrapper
+from batdl.plots import Exhibit, Table
+from batdl.preprocess.labels import Example
+from batdl.training.context import Context
+from batdl.uncertainty.calibration import NORMAL_BOUND
+
+log = logging.getLogger(__name__)
+
+# In log life, before any cell is seen: a campaign's shared error, and a cell's own.
+_SHIFT, _SCATTER = 0.1, 0.1
+_PRIOR_CELLS = 4  # what a guess of the scatter is worth
+
+
+def adapt(model: Model, cells: Iterable[Cell]) -> Adapted:
+    """A copy of a trained model, corrected by its errors on these cells.
+
+    Cells that it cannot forecast, or that have not reached end of life, are logged and left out.
+    """
+    adapted, examples = Adapted(model=copy.deepcopy(model)), []
+    for cell in cells:
+        if reason := "; ".join(model.check(cell)) or adapted.why_not_train(cell):
+            log.warning("Left out %s: %s.", cell.cell_id, reason)
+        else:
+            examples.append(model.example(cell))
+    if len(examples) < adapted.fewest_cells:
+        raise BatdlError(
+            f"Adapting needs {adapted.fewest_cells} cells that fit the model and have reached end "
+            f"of life, and there are {len(examples)}. Add cells; for another kind of cell, train "
+            "a new model."
+        )
+    return adapted.fit_examples(examples, [], Context())
+
+
+def campaign_shift(errors: np.ndarray) -> tuple[float, float]:
+    """The part of these errors in log life that the campaign shares, and its variance.
+
+    Their mean is shrunk towards zero as far as it could be chance. The prior of the shift is
+    widened by the mean itself, so that a plain and large shift is taken nearly whole.
+    """
+    mean = float(errors.mean())
+    chance = _pooled_variance(errors, _SCATTER) / len(errors)
+    prior = (_SHIFT**2 + mean**2) / 2
+    trust = prior / (prior + chance)
+    return trust * mean, trust * chance
+
+
+def _pooled_variance(errors: np.ndarray, guess: float) -> float:
+    squares = _PRIOR_CELLS * guess**2 + float(np.sum((errors - errors.mean()) ** 2))
+    return squares / (_PRIOR_CELLS + len(errors) - 1)
+
+
+@dataclass(kw_only=True, eq=False)
+class Adapted(Wrapper):
+    """A trained model whose lives are multiplied by one factor. Fitting learns only the factor.
+
+    A few cells can tell how far a campaign is off as a whole, and no more.
+    """
+
+    @property
+    def uses_censored(self) -> bool:
+        return False
+
+    @property
+    def factor(self) -> float:
+        return float(np.exp(campaign_shift(self._errors)[0]))
+
+    def exhibits(self) -> list[Exhibit]:
+        return [*super().exhibits(), self.summary()]
+
+    def summary(self) -> Table:
+        """The cells that it was adapted with, and how adapting does on each if it is left out."""
+        others = [campaign_shift(np.delete(self._errors, row))[0] for row in range(len(self._ids))]
+        before, after = np.expm1(-self._errors), np.expm1(others - self._errors)
+        rows = [
+            [name, f"{life:.0f}", f"{old:+.1%}", f"{new:+.1%}"]
+            for name, life, old, new in zip(self._ids, self._lives, before, after, strict=True)
+        ]
+        rows.append(
+            ["mean |error|", "", f"{np.abs(before).mean():.1%}", f"{np.abs(after).mean():.1%}"]
+        )
+        return Table(
+            f"Adapted: every life is multiplied by {self.factor:.3f}",
+            ["cell", "observed life", "error before", "error after"],
+            rows,
+            "Each error after is that of adapting with the other cells only.",
+        )
+
+    def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
+        views = [each.cell for each in train]
+        self._ids = [view.cell_id for view in views]
+        self._lives = np.array([each.life for each in train])
+        self._errors = np.log(self._lives / [f.life for f in self.model.predict_views(views)])
+        self.meet(views)
+        trained = self.model.domain
+        self._domain = replace(trained, simulated=trained.simulated or self.domain.simulated)
+
+    def _predict(self, cells: list[Cell]) -> list[Forecast]:
+        doubt, forecasts = campaign_shift(self._errors)[1], []
+        for forecast in self.model.predict_views(cells):
+            moved = self._moved(forecast, max(forecast.life * self.factor, self._pivot + 2.0))
+            if forecast.life_high is not None:
+                claimed = float(np.log(forecast.life_high / forecast.life)) / NORMAL_BOUND
+                variance = _pooled_variance(self._errors, claimed) + doubt
+                moved = self._with_interval(moved, NORMAL_BOUND * variance**0.5)
+            forecasts.append(moved)
+        return forecasts
+
+    def _moved(self, forecast: Forecast, life: float) -> Forecast:
+        """The forecast stretched in time to this life. Its band is left for the caller."""
+        move = self._pivot, forecast.life, life
+        landed = stretch(forecast.cycle, *move)
+        cycle = np.arange(forecast.cycle[0], int(np.ceil(max(landed[-1], life))) + 1)
+        knee, points = forecast.knee_cycle, forecast.points
+        return replace(
+            forecast,
+            life=life,
+            cycle=cycle,
+            capacity_Ah=carry_on(cycle, landed, forecast.capacity_Ah),
+            capacity_low_Ah=None,
+            capacity_high_Ah=None,
+            knee_cycle=None if knee is None else float(stretch(knee, *move)),
+            points=None if points is None else stretch(points, *move),
+            drivers={**forecast.drivers, "adapting": float(np.log(life / forecast.life))},
+        )
+
+    def _state(self) -> State:
+        cells = {"ids": self._ids, "lives": self._lives, "errors": self._errors}
+        return {"model": self.model.state(), **cells}
+
+    def _restore(self, state: State) -> None:
+        self.model.restore(state["model"])
+        self._ids, self._lives, self._errors = state["ids"], state["lives"], state["errors"]

@@ -1,0 +1,95 @@
+"""The base of models that hold another model and rework its forecasts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from batdl.cell import Cell
+from batdl.curves.stretch import carry_on, stretch
+from batdl.forecast import Forecast
+from batdl.models.base import Model
+from batdl.plots import Exhibit
+from batdl.preprocess.labels import Fade
+
+
+@runtime_checkable
+class Meets(Protocol):
+    """A model that warns of unfamiliar cells, and can be told that some no longer are."""
+
+    def meet(self, views: Sequence[Cell]) -> None: ...
+
+
+@dataclass(kw_only=True, eq=False)
+class Wrapper(Model):
+    """Reads, refuses and reports what `model` does, with its early window and its end of life."""
+
+    model: Model
+
+    def __post_init__(self) -> None:
+        self.early_cycles, self.eol_fraction = self.model.early_cycles, self.model.eol_fraction
+        self.eol_reference = self.model.eol_reference
+        super().__post_init__()
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return self.model.needs
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return self.model.reads
+
+    @property
+    def early_life(self) -> bool:
+        return self.model.early_life
+
+    @property
+    def uses_censored(self) -> bool:
+        return self.model.uses_censored
+
+    def exhibits(self) -> list[Exhibit]:
+        return self.model.exhibits()
+
+    def own_metrics(self, forecasts: Sequence[Forecast], fades: Sequence[Fade]) -> dict[str, float]:
+        return self.model.own_metrics(forecasts, fades)
+
+    def view(self, cell: Cell) -> Cell:
+        return self.model.view(cell)
+
+    def shortcomings(self, view: Cell) -> list[str]:
+        return self.model.shortcomings(view)
+
+    def check(self, cell: Cell) -> list[str]:
+        return self.model.check(cell)
+
+    def meet(self, views: Sequence[Cell]) -> None:
+        if isinstance(self.model, Meets):
+            self.model.meet(views)
+
+    def _aligned(self, view: Cell) -> Cell:
+        return view  # the model inside puts curves on its own grid
+
+    @property
+    def _pivot(self) -> int:
+        """The last cycle that was measured, and that stays in place when a curve is stretched."""
+        return self.early_cycles if self.early_life else 0
+
+    def _with_interval(self, forecast: Forecast, half_width: float) -> Forecast:
+        """Bounds this far either side in log life, and the curve stretched to each as its band."""
+        cycle, capacity, life = forecast.cycle, forecast.capacity_Ah, forecast.life
+        low = max(life / float(np.exp(half_width)), min(self._pivot + 1.0, life))
+        high = life * float(np.exp(half_width))
+        edges = [
+            carry_on(stretch(cycle, self._pivot, bound, life), cycle, capacity)
+            for bound in (low, life, high)
+        ]
+        return replace(
+            forecast,
+            life_low=low,
+            life_high=high,
+            capacity_low_Ah=np.min(edges, axis=0),
+            capacity_high_Ah=np.max(edges, axis=0),
+        )

@@ -1,0 +1,69 @@
+"""The table of former module paths, which imports, YAML files and stored files may still use."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from collections.abc import Sequence
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+MOVED: dict[str, tuple[str, ...]] = {
+    "exhibits": ("plots",),
+    "io.attia": ("io.datasets.attia",),
+    "io.matr": ("io.datasets.matr",),
+    "io.severson": ("io.datasets.severson",),
+    "features.labels": ("preprocess.labels",),
+    "features.signs": ("features.trends",),
+    "models.adapted": ("models.wrappers.adapted",),
+    "models.autoencoder": ("models.yao2022",),
+    "models.charging": ("models.richter2020",),
+    "models.charging.baselines": ("models.richter2020.baselines",),
+    "models.charging.encoder_decoder": ("models.richter2020.encoder_decoder",),
+    "models.charging.estimator": ("models.richter2020.estimator",),
+    "models.charging.forecaster": ("models.richter2020.forecaster",),
+    "models.conformal": ("models.wrappers.conformal",),
+    "models.context": ("training.context",),
+    "models.lifetime": ("models.chapman2023",),
+    "models.mean": ("models.baselines",),
+    "models.power_law": ("models.liu2021",),
+    "models.power_law.end_to_end": ("models.liu2021.end_to_end",),
+    "models.power_law.search": ("models.liu2021.search",),
+    "models.power_law.sequential": ("models.liu2021.sequential",),
+    "models.task": ("training.task",),
+    "models.training": ("training.fit",),
+    "models.trajectory": ("models.han2024",),
+}
+"""A former module of `batdl`, and the modules that hold its names now."""
+
+
+class _Finder(MetaPathFinder, Loader):
+    """Imports a former module as a stand-in that looks each name up in its present home."""
+
+    def find_spec(
+        self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        package, _, former = fullname.partition(".")
+        if package != "batdl" or former not in MOVED:
+            return None
+        holds_others = any(name.startswith(f"{former}.") for name in MOVED)
+        return ModuleSpec(fullname, self, is_package=holds_others)
+
+    def exec_module(self, module: ModuleType) -> None:
+        former = module.__name__.partition(".")[2]
+
+        def look_up(name: str) -> Any:
+            if not name.startswith("__") and f"{former}.{name}" not in MOVED:
+                for home in MOVED[former]:
+                    if hasattr(present := importlib.import_module(f"batdl.{home}"), name):
+                        return getattr(present, name)
+            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+        vars(module)["__getattr__"] = look_up
+
+
+def keep_former_paths() -> None:
+    """Make the former paths importable. It comes first, since an upgrade may leave old folders."""
+    sys.meta_path.insert(0, _Finder())

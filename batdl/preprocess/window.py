@@ -1,0 +1,40 @@
+"""The part of a cell that a model may see: cut first, and only then repaired."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from batdl.cell import CAPACITY, Cell, Channel
+from batdl.preprocess.repair import list_cycles, repair
+
+# Repeats and folds ask for the same windows again and again.
+_WINDOWS: WeakKeyDictionary[Cell, dict[tuple[int, tuple[str, ...]], Cell]] = WeakKeyDictionary()
+
+
+def early_window(cell: Cell, last_cycle: int, names: tuple[str, ...]) -> Cell:
+    """These channels up to `last_cycle`, repaired. Its notes list the repairs and the gaps."""
+    known = _WINDOWS.setdefault(cell, {})
+    if (last_cycle, names) not in known:
+        window = repair(cell.until(last_cycle, names))
+        if CAPACITY in window:
+            cycle = window[CAPACITY].cycle
+            missing = np.setdiff1d(np.arange(cycle[0], last_cycle + 1), cycle)
+            if missing.size:
+                note = f"filled in the missing {list_cycles(missing)} from the nearest ones"
+                window = replace(window, notes=(*window.notes, note))
+        known[last_cycle, names] = window
+    return known[last_cycle, names]
+
+
+def on_grid(cell: Cell, voltage_V: np.ndarray) -> Cell:
+    """The cell with every curve interpolated onto this falling voltage grid."""
+    channels = dict(cell.channels)
+    for name, channel in channels.items():
+        own = channel.voltage_V
+        if own is not None and not np.array_equal(own, voltage_V):
+            rows = [np.interp(-voltage_V, -own, row) for row in channel.values]
+            channels[name] = Channel(channel.cycle, np.array(rows, np.float32), voltage_V)
+    return replace(cell, channels=channels)

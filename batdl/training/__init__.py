@@ -1,0 +1,1 @@
+"""The base LightningModule, the Trainer, callbacks and devices."""

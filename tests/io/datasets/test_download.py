@@ -1,0 +1,94 @@
+import hashlib
+import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+
+from batdl import BatdlError
+from batdl.io.datasets.cache import cached
+from batdl.io.datasets.download import Remote, fetch
+
+CONTENT = np.random.default_rng(0).bytes(1_000_000)
+REMOTE = Remote("unused", "a folder/file.bin", hashlib.sha256(CONTENT).hexdigest())
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        server = self.server
+        start = int(self.headers.get("Range", "bytes=0-")[6:-1]) if server.ranges else 0
+        server.starts.append(start)
+        body = server.content[start:]
+        found = self.path == "/a%20folder/file.bin"
+        self.send_response((206 if start else 200) if found else 404)
+        self.send_header("Content-Length", str(len(body) * found))
+        self.end_headers()
+        self.wfile.write(body[: server.most] * found)
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.content, server.most, server.ranges, server.starts = CONTENT, None, True, []
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv("BATDL_MIRROR", f"http://127.0.0.1:{server.server_port}/")
+        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+        yield server
+        server.shutdown()
+
+
+@pytest.mark.parametrize("ranges", [True, False])
+def test_a_broken_download_is_not_kept_as_whole_and_resumes(server, tmp_path, ranges):
+    server.most, server.ranges = 200_000, ranges
+    with pytest.raises(BatdlError, match="BATDL_MIRROR"):
+        fetch([REMOTE], tmp_path, "test")
+    assert not (tmp_path / REMOTE.sha256).exists()
+    server.most = None
+    assert fetch([REMOTE], tmp_path, "test")[0].read_bytes() == CONTENT
+    assert (server.starts[-1] > 400_000) == ranges
+
+
+def test_a_corrupt_download_is_discarded(server, tmp_path):
+    server.content = CONTENT[::-1]
+    with pytest.raises(BatdlError, match="SHA-256"):
+        fetch([REMOTE], tmp_path, "test")
+    server.content = CONTENT
+    assert fetch([REMOTE], tmp_path, "test")[0].read_bytes() == CONTENT
+
+
+def test_a_corrupt_part_from_before_is_fetched_again(server, tmp_path):
+    (tmp_path / f"{REMOTE.sha256}.partial").write_bytes(b"rubbish")
+    assert fetch([REMOTE], tmp_path, "test")[0].read_bytes() == CONTENT
+
+
+def test_a_missing_file_gives_the_status(server, tmp_path):
+    with pytest.raises(BatdlError, match="answered 404"):
+        fetch([Remote("unused", "other", REMOTE.sha256)], tmp_path, "test")
+
+
+def test_no_connection_names_the_mirror_variable(monkeypatch, tmp_path):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        monkeypatch.delenv("BATDL_MIRROR")
+        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+        remote = Remote(f"http://127.0.0.1:{closed.getsockname()[1]}", "file", REMOTE.sha256)
+        with pytest.raises(BatdlError, match=r"no network.*BATDL_MIRROR"):
+            fetch([remote], tmp_path, "test")
+
+
+def test_two_loads_at_once_download_and_convert_once(server, demo, monkeypatch, tmp_path):
+    monkeypatch.setenv("BATDL_CACHE", str(tmp_path))
+
+    def convert(folder):
+        fetch([REMOTE], folder, "test")
+        yield from demo[:3]
+
+    with ThreadPoolExecutor(2) as pool:
+        loads = list(pool.map(lambda _: cached("set", convert), range(2)))
+    assert [len(cells) for cells in loads] == [3, 3]
+    assert server.starts == [0]

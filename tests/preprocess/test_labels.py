@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from batdl import Cell, Channel
+from batdl.cell import CAPACITY, CAPACITY_CURVE, RESISTANCE
+from batdl.preprocess.labels import capacity_levels, observed_fade
+from batdl.preprocess.repair import repair, running_median
+from batdl.preprocess.window import early_window
+from tests.support import capacity_cell
+
+CYCLE = np.arange(1, 601)
+PARABOLA = 1 - 0.2 * (CYCLE / 500.5) ** 2
+
+
+def test_life_and_points_match_the_closed_form():
+    cell = capacity_cell(PARABOLA)
+    fade, levels = observed_fade(cell, 0.8), capacity_levels(cell, 100, 0.8)
+    assert fade.life == 501
+    np.testing.assert_allclose(np.diff(levels), (0.8 - PARABOLA[99]) / 10)
+    np.testing.assert_allclose(
+        fade.points(levels, 100), 500.5 * np.sqrt((1 - levels) / 0.2), atol=0.6
+    )
+
+
+@given(st.integers(0, 490), st.floats(0.0, 0.7999))
+def test_a_one_cycle_dip_does_not_end_life(index, capacity):
+    dipped = PARABOLA.copy()
+    dipped[index] = capacity
+    assert observed_fade(capacity_cell(dipped), 0.8).life == 501
+
+
+def test_a_partial_last_cycle_does_not_end_life():
+    fade = observed_fade(capacity_cell([*PARABOLA[:300], 0.4]), 0.8)
+    assert (fade.life, fade.last_cycle) == (None, 301)
+
+
+@pytest.mark.parametrize("every", [1, 50])
+def test_a_record_that_stops_at_end_of_life_is_not_censored(every):
+    cell = Cell("a", 1.0, {CAPACITY: Channel(CYCLE[:501:every], PARABOLA[:501:every])})
+    assert observed_fade(cell, 0.8).life == 501
+
+
+def test_a_known_life_holds_only_at_its_own_threshold():
+    cell = capacity_cell(PARABOLA[:499], cycle_life=500)
+    assert [observed_fade(cell, share).life for share in (0.8, 0.9, 0.7)] == [500, 354, None]
+
+
+@given(st.integers(0, 2**31))
+def test_running_median_agrees_with_numpy(seed):
+    values = np.random.default_rng(seed).integers(0, 6, (12, 3))
+    windows = np.lib.stride_tricks.sliding_window_view(values, 5, axis=0)
+    np.testing.assert_equal(running_median(values), np.median(windows, axis=-1))
+
+
+@given(st.integers(0, 99), st.sampled_from([-10.0, 49.0, np.nan]))
+def test_a_corrupt_curve_is_replaced_and_reported(row, rubbish):
+    curves = np.outer(PARABOLA[:100], np.linspace(0, 1, 20))
+    corrupt = curves.copy()
+    corrupt[row, 5:9] = rubbish
+    channel = Channel(CYCLE[:100], corrupt, np.linspace(4, 3, 20))
+    repaired = repair(Cell("a", 1.0, {CAPACITY_CURVE: channel}))
+    np.testing.assert_allclose(repaired[CAPACITY_CURVE].values, curves, atol=2e-4)
+    assert repaired.notes == (f"{CAPACITY_CURVE}: replaced outliers at cycle {row + 1}",)
+
+
+def test_a_resistance_of_zero_is_a_missing_value():
+    cell = Cell("a", 1.0, {RESISTANCE: Channel([1, 2, 3], [0.02, 0.0, 0.04])})
+    assert repair(cell)[RESISTANCE].at(2) == pytest.approx(0.03)
+
+
+def test_a_spike_in_the_last_early_cycle_is_repaired_from_earlier_cycles_alone():
+    spiked = PARABOLA.copy()
+    spiked[99], spiked[100:] = 1.5, 0.3
+    window = early_window(capacity_cell(spiked), 100, (CAPACITY,))
+    assert window[CAPACITY].at(100) == pytest.approx(PARABOLA[98])

@@ -1,0 +1,2 @@
+_target_: slope_model.SlopeModel
+span: 50
