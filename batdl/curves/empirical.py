@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from batdl.curves.power_law import sample_fade
-from batdl.preprocess.labels import Fade
+
+if TYPE_CHECKING:
+    from batdl.preprocess.labels import Fade
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class EmpiricalModel:
 
     def rmse(self, x: np.ndarray, health: np.ndarray) -> float:
         """The least error: the weights are solved for, and the shape is searched from a grid."""
+        from scipy.optimize import least_squares
 
         def errors(shape: Sequence[float]) -> np.ndarray:
             basis, target = np.stack(self.terms(x, *shape), axis=1), health - self.offset

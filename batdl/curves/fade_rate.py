@@ -12,7 +12,6 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from batdl.cell import CAPACITY, Cell
 
@@ -29,6 +28,8 @@ def fit_fade_rate_curve(
     cycles_on: np.ndarray, levels_Ah: np.ndarray, start_Ah: float, rate: float
 ) -> Callable[[np.ndarray], np.ndarray]:
     """Fit eq. 24 to points counted from the end of the early window, and return C(n)."""
+    from scipy.optimize import minimize_scalar
+
     span, loss = cycles_on[-1], start_Ah - levels_Ah[-1]
     steady = min(rate * span, loss)  # m_0 alone must not end the cell before its predicted life
 

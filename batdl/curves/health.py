@@ -1,15 +1,17 @@
-"""State of health over a whole record: Richter's labels, and median curves."""
+"""State of health over a whole record: Richter's labels, and how a record goes on."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.signal import savgol_filter
 
-from batdl.curves.shape import single_peak
+from batdl.curves.typical import typical_health
 from batdl.forecast import first_crossing
-from batdl.preprocess.labels import Example, Fade
+
+if TYPE_CHECKING:
+    from batdl.preprocess.labels import Example, Fade
 
 LABEL_EVERY = 10
 _WINDOW, _DEGREE = 101, 3
@@ -17,6 +19,8 @@ _WINDOW, _DEGREE = 101, 3
 
 def smooth_capacity(fade: Fade) -> np.ndarray:
     """Ah at every cycle from 1 to the record's last, after a Savitzky-Golay (101, 3) filter."""
+    from scipy.signal import savgol_filter
+
     first = max(int(fade.cycle[0]), 1)
     capacity = np.interp(np.arange(first, fade.last_cycle + 1), fade.cycle, fade.capacity_Ah)
     window = min(_WINDOW, len(capacity))
@@ -35,27 +39,11 @@ def every_tenth(curve: np.ndarray) -> np.ndarray:
     return curve[LABEL_EVERY - 1 :: LABEL_EVERY]
 
 
-def median_curve(examples: Sequence[Example], lives: Sequence[float]) -> np.ndarray:
-    """The median share of nominal capacity at cycles 1, 2, ... until half the cells have died.
-
-    Each cell's curve is first stretched to the life given for it.
-    """
-    cycle = np.arange(1, np.ceil(np.sort(lives)[len(lives) // 2]) + 1)
-    curves = []
-    for example, life in zip(examples, lives, strict=True):
-        end = example.fade.threshold_Ah
-        capacity = capacity_in_life(example.fade)[: max(int(np.ceil(example.life)) - 1, 1)]
-        own = np.append(np.arange(1, len(capacity) + 1), example.life) * life / example.life
-        curve = np.interp(cycle, own, np.append(np.maximum(capacity, end), end))
-        curves.append(curve / example.cell.nominal_Ah)
-    return single_peak(np.median(curves, axis=0))
-
-
 def typical_curve(examples: Sequence[Example]) -> np.ndarray:
-    """`median_curve` of the cells that reached end of life, all stretched to their median life."""
+    """`typical_health` of the cells that reached end of life, stretched to their median life."""
     finished = [example for example in examples if example.fade.life is not None]
     life = round(float(np.median([example.life for example in finished])))
-    return median_curve(finished, [max(life, 2)] * len(finished))
+    return typical_health(finished, max(life, 2))[1]
 
 
 def continue_curve(health: np.ndarray, typical: np.ndarray) -> np.ndarray:

@@ -8,12 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from batdl.cell import CAPACITY, Cell
 from batdl.features.delta_q import FIRST_CYCLE
-from batdl.preprocess.labels import Example, Fade
+
+if TYPE_CHECKING:
+    from batdl.preprocess.labels import Example, Fade
 
 SAMPLES = 100
 

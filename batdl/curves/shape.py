@@ -1,30 +1,50 @@
-"""Whole fade curves: the early record joined to a predicted future, and a typical future."""
+"""The shape of a fade, and a whole curve drawn from it: the record, then the predicted future.
+
+A shape is the share of a cell's margin above end of life that is left, from 1 to 0, at even steps
+of its remaining life (`SHAPE_GRID`). Ages may be fractions, far apart, and in any unit.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from batdl.cell import CAPACITY, Cell
-from batdl.preprocess.labels import Example
+from batdl.curves.stretch import Curve, stretched
 
-_SHAPE_GRID = np.linspace(0, 1, 201)
+if TYPE_CHECKING:
+    from batdl.preprocess.labels import Example
+
+SHAPE_GRID = np.linspace(0, 1, 201)
+_MOST_POINTS = 2000
+_SMOOTHING = 9  # points in the running median of the record
+_LEAST_MARGIN = 1e-3  # of nominal capacity
 
 
-def future_cycles(early_cycles: int, last: float) -> np.ndarray:
-    """The whole cycles after the early window, up to `last` rounded up."""
-    return np.arange(early_cycles + 1, int(np.ceil(last)) + 1)
+def future_cycles(start: float, last: float, unit: str = "cycles") -> np.ndarray:
+    """The whole ages after `start`, up to `last` rounded up.
+
+    Every cycle is listed. Other units can run to millions, and are thinned to 2,000 even steps.
+    """
+    first, end = math.floor(start) + 1, math.ceil(last)
+    if unit == "cycles" or end - first < _MOST_POINTS:
+        return np.arange(first, end + 1)
+    return np.linspace(first, end, _MOST_POINTS).round().astype(np.int64)
 
 
-def after_history(
-    cell: Cell, cycle: np.ndarray, capacity_Ah: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Put the cell's smoothed early capacity before a predicted curve, with a single peak."""
-    early = cell[CAPACITY]
-    before = np.arange(early.cycle[0], cycle[0])
-    history = median_filter(early.at(before), size=9, mode="nearest")
+def last_measured(ages: np.ndarray, until: float) -> float:
+    """The latest of these ages that is not after `until`; the first, if all are."""
+    return float(ages[max(int(np.searchsorted(ages, until, side="right")) - 1, 0)])
+
+
+def after_history(cell: Cell, cycle: np.ndarray, capacity_Ah: np.ndarray) -> Curve:
+    """Put the cell's smoothed record before a predicted curve, with a single peak."""
+    record = cell[CAPACITY]
+    before = future_cycles(math.ceil(record.cycle[0]) - 1, cycle[0] - 1, cell.age_unit)
+    around = np.arange(len(before))[:, None] + np.arange(_SMOOTHING) - _SMOOTHING // 2
+    history = np.sort(record.at(before).take(around, mode="clip"))[:, _SMOOTHING // 2]
     return np.append(before, cycle), single_peak(np.append(history, capacity_Ah))
 
 
@@ -35,29 +55,44 @@ def single_peak(capacity: np.ndarray) -> np.ndarray:
     return np.append(rising, np.maximum.accumulate(capacity[peak:][::-1])[::-1])
 
 
-def fade_shape(example: Example, early_cycles: int) -> np.ndarray:
-    """A cell's fade after the early window, falling from 1 to 0 over its remaining life."""
-    cycle, capacity = example.fade.falling(early_cycles)
-    margin = capacity - example.fade.threshold_Ah
-    if margin[0] <= 0:  # no measurement between the early window and the known life
-        return 1 - _SHAPE_GRID
-    share = (cycle - cycle[0]) / (example.life - cycle[0])
-    return np.interp(_SHAPE_GRID, share, margin / margin[0])
+def margin_left(example: Example, seen_until: float) -> Curve:
+    """A finished cell's margin, from 1 to 0, by the age since the last measurement seen."""
+    fade = example.fade
+    cycle, capacity = fade.falling(last_measured(fade.cycle, seen_until))
+    margin = capacity - fade.threshold_Ah
+    if margin[0] <= 0:  # no measurement before the known life
+        return np.array([0.0, 1.0]), np.array([1.0, 0.0])
+    return cycle - cycle[0], margin / margin[0]
 
 
-def typical_shape(examples: Sequence[Example], early_cycles: int) -> np.ndarray:
-    """The median of the cells' `fade_shape`s."""
-    return np.median([fade_shape(example, early_cycles) for example in examples], axis=0)
+def fade_shape(example: Example, seen_until: float) -> np.ndarray:
+    """The shape of a finished cell's fade, after its last measurement up to `seen_until`."""
+    curve = margin_left(example, seen_until)
+    return stretched(SHAPE_GRID, curve, 0, curve[0][-1], 1)
 
 
 def stretch_shape(
-    shape: np.ndarray, cell: Cell, life: float, early_cycles: int, eol_fraction: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The whole (cycle, capacity) of a cell that follows `shape` and ends at `life`."""
-    threshold = eol_fraction * cell.nominal_Ah
-    margin = float(cell[CAPACITY].at(early_cycles)) - threshold
-    cycle = future_cycles(early_cycles, life)
-    share = (cycle - early_cycles) / (life - early_cycles)
-    last_slope = (shape[-1] - shape[-2]) / _SHAPE_GRID[1]
-    left = np.interp(share, _SHAPE_GRID, shape) + last_slope * np.maximum(share - 1, 0)
-    return after_history(cell, cycle, threshold + margin * left)
+    shape: np.ndarray,
+    cell: Cell,
+    life: float,
+    seen_until: float,
+    eol_fraction: float,
+    *,
+    start_Ah: float | None = None,
+    until: float = 0.0,
+) -> Curve:
+    """The whole curve of a cell that follows `shape` from its last measurement, to end at `life`.
+
+    Args:
+        life: It must lie after that measurement.
+        start_Ah: The capacity to start from, if there is a better estimate than that measurement.
+        until: Carry the curve on to this age, at its last slope. Curves of one cell with the same
+            `until`, at or past each one's life, share their ages: the edges of a band, say.
+    """
+    record, threshold = cell[CAPACITY], eol_fraction * cell.nominal_Ah
+    start = last_measured(record.cycle, seen_until)
+    first = float(record.at(start)) if start_Ah is None else start_Ah
+    margin = max(first - threshold, _LEAST_MARGIN * cell.nominal_Ah)
+    curve = np.linspace(0, 1, len(shape)), threshold + margin * shape
+    cycle = future_cycles(start, max(life, until), cell.age_unit)
+    return after_history(cell, cycle, stretched(cycle - start, curve, 0, 1, life - start))

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from batdl.cell import Cell
-from batdl.curves.shape import stretch_shape, typical_shape
+from batdl.curves.shape import stretch_shape
+from batdl.curves.typical import typical_shape
 from batdl.errors import BatdlError
 from batdl.forecast import Forecast
 from batdl.models.base import Model, State
@@ -64,7 +65,14 @@ class LifeModel(Model):
             life, warning = hold_within(cell, float(log_life), self._bounds)
             curve = stretch_shape(self._shape, cell, life, self.early_cycles, self.eol_fraction)
             forecasts.append(
-                Forecast(cell.cell_id, cell.nominal_Ah, life, *curve, out_of_domain=warning)
+                Forecast(
+                    cell.cell_id,
+                    cell.nominal_Ah,
+                    life,
+                    *curve,
+                    out_of_domain=warning,
+                    age_unit=cell.age_unit,
+                )
             )
         return forecasts
 

@@ -9,14 +9,13 @@ from batdl.curves.health import (
     causal_single_peak,
     continue_curve,
     every_tenth,
-    median_curve,
     smooth_capacity,
 )
 from batdl.features.charge_summary import ChargeSummary
 from batdl.features.charges import by_minute, sound_charges
 from batdl.features.plan import measured_rates, named_rates
 from batdl.io.datasets.cache import manifest
-from batdl.preprocess.labels import Example, observed_fade
+from batdl.preprocess.labels import observed_fade
 from tests.charging import PROFILES, charged, steps
 from tests.support import capacity_cell
 
@@ -136,18 +135,6 @@ def test_the_filter_has_the_central_weight_of_101_points_and_degree_3():
     weight = 3 * (3 * half**2 + 3 * half - 1) / ((2 * half + 3) * (2 * half + 1) * (2 * half - 1))
     smooth = smooth_capacity(observed_fade(capacity_cell(capacity), 0.8))
     assert smooth[200] - 1 == pytest.approx(0.001 * weight)
-
-
-def test_the_median_of_straight_fades_is_the_middle_one():
-    cells = [
-        capacity_cell(1 - 0.2 * np.arange(1, life + 1) / life, cycle_life=life)
-        for life in (200, 300, 700)
-    ]
-    examples = [Example(cell, observed_fade(cell, 0.8)) for cell in cells]
-    np.testing.assert_allclose(
-        median_curve(examples, [200, 300, 700]), np.linspace(1, 0.8, 301)[1:]
-    )
-    np.testing.assert_allclose(median_curve(examples, [100] * 3), np.linspace(1, 0.8, 101)[1:])
 
 
 def test_a_curve_that_is_halfway_down_continues_for_the_other_half():

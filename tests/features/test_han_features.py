@@ -8,7 +8,6 @@ from scipy.optimize import brentq
 from batdl import Cell, Channel
 from batdl.cell import CAPACITY_CURVE
 from batdl.curves.fade_rate import fit_fade_rate_curve, initial_fade_rate
-from batdl.curves.shape import single_peak
 from batdl.features.delta_q import delta_q_sequences
 from tests.support import capacity_cell
 
@@ -46,10 +45,3 @@ def test_the_fitted_curve_never_overflows_or_rises_and_ends_at_the_last_point(ga
 def test_the_initial_rate_is_the_slope_and_never_negative():
     assert initial_fade_rate(capacity_cell(1 - 3e-5 * np.arange(100)), 100) == pytest.approx(3e-5)
     assert initial_fade_rate(capacity_cell(1 + 3e-5 * np.arange(100)), 100) == 0
-
-
-@given(arrays(float, 30, elements=st.floats(0, 1)))
-def test_single_peak(capacity):
-    curve = single_peak(capacity)
-    assert np.all(np.diff(curve[np.argmax(curve) :]) <= 0)
-    np.testing.assert_equal(single_peak(curve), curve)

@@ -8,7 +8,10 @@ from typing import ClassVar
 import numpy as np
 
 from batdl.cell import PROFILE_TIME, Cell
-from batdl.curves.health import median_curve, typical_curve
+from batdl.curves.health import typical_curve
+from batdl.curves.shape import future_cycles
+from batdl.curves.stretch import Curve, stretched
+from batdl.curves.typical import typical_health
 from batdl.forecast import Forecast
 from batdl.models.base import State
 from batdl.models.richter2020.base import WholeRecordModel
@@ -27,16 +30,16 @@ class MedianCurve(WholeRecordModel):
         return ()
 
     def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
-        self._health = median_curve(train, [example.life for example in train])
+        self._curve = typical_health(train, life=None)
 
     def _predict(self, cells: list[Cell]) -> list[Forecast]:
-        return [_stretched(cell, self._health, len(self._health)) for cell in cells]
+        return [_forecast(cell, self._curve, self._curve[0][-1]) for cell in cells]
 
     def _state(self) -> State:
-        return {"health": self._health}
+        return {"cycle": self._curve[0], "health": self._curve[1]}
 
     def _restore(self, state: State) -> None:
-        self._health = state["health"]
+        self._curve = state.get("cycle", _cycles(state["health"])), state["health"]
 
 
 @dataclass(kw_only=True, eq=False)
@@ -63,9 +66,9 @@ class StretchedMedianCurve(WholeRecordModel):
         self._share = float(np.median([each.life / _last_cycle(each.cell) for each in train]))
 
     def _predict(self, cells: list[Cell]) -> list[Forecast]:
+        curve = _cycles(self._health), self._health
         return [
-            _stretched(cell, self._health, max(round(self._share * _last_cycle(cell)), 2))
-            for cell in cells
+            _forecast(cell, curve, max(round(self._share * _last_cycle(cell)), 2)) for cell in cells
         ]
 
     def _state(self) -> State:
@@ -79,7 +82,13 @@ def _last_cycle(view: Cell) -> int:
     return max(int(view[PROFILE_TIME].cycle[-1]), 1)
 
 
-def _stretched(cell: Cell, health: np.ndarray, life: int) -> Forecast:
-    cycle = np.arange(1, life + 1)
-    curve = np.interp(cycle * len(health) / life, np.arange(1, len(health) + 1), health)
-    return Forecast(cell.cell_id, cell.nominal_Ah, float(life), cycle, curve * cell.nominal_Ah)
+def _cycles(health: np.ndarray) -> np.ndarray:
+    return np.arange(1, len(health) + 1)
+
+
+def _forecast(cell: Cell, curve: Curve, life: float) -> Forecast:
+    cycle = future_cycles(0, life, cell.age_unit)
+    capacity = stretched(cycle, curve, 0, curve[0][-1], life) * cell.nominal_Ah
+    return Forecast(
+        cell.cell_id, cell.nominal_Ah, float(life), cycle, capacity, age_unit=cell.age_unit
+    )
