@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-_DATA_SETS = ("severson", "attia_charging", "matr")
+_DATA_SETS = ("severson", "attia_charging", "matr", "tju", "hust", "isu", "stroebl")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

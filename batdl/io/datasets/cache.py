@@ -8,13 +8,14 @@ import os
 import shutil
 from collections.abc import Callable, Iterable
 from importlib import resources
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from filelock import FileLock
 from platformdirs import user_cache_path
 
 from batdl.cell import Cell
 from batdl.errors import BatdlError
+from batdl.io.datasets.download import GITHUB, Remote, fetch
 from batdl.io.store import is_store, read_store, write_store
 
 log = logging.getLogger(__name__)
@@ -55,3 +56,10 @@ def manifest(name: str) -> list[dict[str, str]]:
     """The rows of a data set's list of cells, addresses and hashes."""
     text = resources.files("batdl.io.datasets").joinpath(f"manifests/{name}.csv").read_text("utf-8")
     return list(csv.DictReader(text.splitlines()))
+
+
+def fetch_listed(name: str, downloads: Path) -> dict[PurePosixPath, Path]:
+    """Download every file of a manifest: each one's published path, and where it is now."""
+    rows = manifest(name)
+    paths = fetch([Remote(GITHUB, row["path"], row["sha256"]) for row in rows], downloads, name)
+    return {PurePosixPath(row["path"]): path for row, path in zip(rows, paths, strict=True)}
