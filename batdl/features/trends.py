@@ -13,8 +13,8 @@ import numpy as np
 
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell, Channel
 from batdl.features.delta_q import FIRST_CYCLE
+from batdl.preprocess.outliers import running_median
 from batdl.preprocess.pauses import find_pauses, without_pauses
-from batdl.preprocess.repair import running_median
 
 Signs = dict[str, np.ndarray]
 """Named arrays of the shape (cells, values)."""

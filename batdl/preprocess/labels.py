@@ -30,8 +30,9 @@ class Fade:
     life: float | None
 
     @property
-    def last_cycle(self) -> int:
-        return int(self.cycle[-1])
+    def last_cycle(self) -> float:
+        last: float = self.cycle[-1].item()
+        return last
 
     def in_life(self) -> tuple[np.ndarray, np.ndarray]:
         """The observed (cycle, capacity) up to end of life."""
@@ -80,7 +81,7 @@ def observed_fade(cell: Cell, eol_fraction: float) -> Fade:
     if cell.cycle_life is not None and np.isclose(cell.cycle_life_fraction, eol_fraction):
         life: float | None = float(cell.cycle_life)
     else:
-        life = _end_of_life(capacity.cycle, values, threshold)
+        life = _end_of_life(capacity.cycle, values, threshold, cell.age_unit)
     return Fade(capacity.cycle, values, threshold, life)
 
 
@@ -90,9 +91,19 @@ def capacity_levels(cell: Cell, early_cycles: int, eol_fraction: float) -> np.nd
     return np.linspace(start, eol_fraction * cell.nominal_Ah, POINTS + 1)[1:]
 
 
-def _end_of_life(cycle: np.ndarray, capacity: np.ndarray, threshold: float) -> float | None:
-    """The first cycle past the peak that is under the threshold, as is the next one, if any."""
+def _end_of_life(
+    cycle: np.ndarray, capacity: np.ndarray, threshold: float, unit: str
+) -> float | None:
+    """Where capacity, past its peak, first falls under the threshold for two rows, or for good.
+
+    Between rows that are not one cycle apart, the age is interpolated.
+    """
     under = capacity < threshold
     lasting = under & np.append(under[1:], True)
     lasting[: int(np.argmax(capacity))] = False
-    return float(cycle[np.argmax(lasting)]) if lasting.any() else None
+    if not lasting.any():
+        return None
+    row = int(np.argmax(lasting))
+    if row == 0 or under[row - 1] or (unit == "cycles" and cycle[row] - cycle[row - 1] == 1):
+        return float(cycle[row])
+    return float(np.interp(threshold, capacity[[row, row - 1]], cycle[[row, row - 1]]))

@@ -1,8 +1,6 @@
-"""Finding and replacing corrupt curves and spikes, by one rule for every channel.
+"""Replacing the rows of a cell's channels that are missing, corrupt or outlying.
 
-A row is an outlier when it lies far from the median of its five nearest rows: far by the
-channel's own noise, and also by a floor below which no difference matters. So is a Q(V) curve
-that falls, since a discharge cannot take back what it has delivered.
+A Q(V) curve that falls is corrupt, since a discharge cannot take back what it has delivered.
 """
 
 from __future__ import annotations
@@ -14,13 +12,15 @@ import numpy as np
 
 from batdl import cell as names
 from batdl.cell import Cell, Channel
+from batdl.preprocess.outliers import capacity_faults, check_up_faults, spikes
 
-_NOISE_MULTIPLE = 10.0
 _CAPACITY_FLOOR = 0.01  # of nominal capacity
 _CURVE_FALL = 0.05  # of nominal capacity
 _TEMPERATURE_FLOOR_C = 3.0
 _RELATIVE_FLOOR = 0.2  # of the channel's median
 _FEWEST_ROWS = 7
+_GREATEST_STEP = 2  # cycles between the rows of a record of every cycle
+_MOST_CHECK_UPS = 80  # where age is not in cycles, more rows than this are taken for every cycle
 
 _CAPACITIES = (names.CAPACITY, names.CHARGE_CAPACITY, names.CAPACITY_CURVE)
 _TEMPERATURES = (
@@ -41,67 +41,58 @@ def repair(cell: Cell) -> Cell:
     channels, notes = {}, list(cell.notes)
     for name, channel in cell.channels.items():
         if name in (*_CAPACITIES, *_TEMPERATURES, *_POSITIVE):
-            bad = _bad_rows(name, channel, cell.nominal_Ah)
+            bad = _bad_rows(name, channel, cell)
             if bad.all():
                 notes.append(f"{name}: dropped, it holds no measurement")
                 continue
             if bad.any():
                 values = channel.values.astype(np.result_type(channel.values, np.float32))
                 values[bad] = channel.rows(~bad).at(channel.cycle[bad])
-                notes.append(f"{name}: replaced outliers at {list_cycles(channel.cycle[bad])}")
+                where = list_cycles(channel.cycle[bad], cell.age_unit)
+                notes.append(f"{name}: replaced outliers at {where}")
                 channel = replace(channel, values=values)
         channels[name] = channel
     return replace(cell, channels=channels, notes=tuple(notes))
 
 
-def list_cycles(cycles: Iterable[int], most: int = 6) -> str:
-    """Cycle numbers for a message."""
-    words = [str(cycle) for cycle in cycles]
+def list_cycles(cycles: Iterable[float], unit: str = "cycles", most: int = 6) -> str:
+    """Cycle numbers, or ages in another unit, for a message."""
+    words = [f"{cycle:g}" for cycle in cycles]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
-    return f"cycle{'s' * (len(words) > 1)} {', '.join(words[:most])}{rest}"
+    listed = ", ".join(words[:most])
+    if unit == "cycles":
+        return f"cycle{'s' * (len(words) > 1)} {listed}{rest}"
+    return f"{listed} {unit}{rest}"
 
 
-def running_median(values: np.ndarray) -> np.ndarray:
-    """The median of every five successive rows: (n, ...) to (n - 4, ...)."""
-    a, b, c, d, e = (values[shift : len(values) - 4 + shift] for shift in range(5))
-    low = np.maximum(np.minimum(a, b), np.minimum(c, d))
-    high = np.minimum(np.maximum(a, b), np.maximum(c, d))
-    return np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), e))
+def is_check_ups(channel: Channel, age_unit: str) -> bool:
+    """Whether the rows lie so far apart that ageing may move a value a long way between two."""
+    if len(channel) < _FEWEST_ROWS:
+        return True
+    if age_unit in ("cycles", "EFC"):
+        return bool(np.median(np.diff(channel.cycle)) > _GREATEST_STEP)
+    return len(channel) < _MOST_CHECK_UPS
 
 
-def _bad_rows(name: str, channel: Channel, nominal_Ah: float) -> np.ndarray:
-    values = channel.values.reshape(len(channel), -1)
+def _bad_rows(name: str, channel: Channel, cell: Cell) -> np.ndarray:
+    values, nominal_Ah = channel.values.reshape(len(channel), -1), cell.nominal_Ah
     bad = ~np.isfinite(values).all(axis=1)
     if name in _POSITIVE:  # cyclers write zero for what they did not measure
         bad |= values[:, 0] <= 0
     if name == names.CAPACITY_CURVE:
         fallen = np.maximum.accumulate(values, axis=1) - values
         bad |= fallen.max(axis=1) > _CURVE_FALL * nominal_Ah
-    measured = np.flatnonzero(~bad)
-    if len(measured) >= _FEWEST_ROWS:
-        if name in _CAPACITIES:
-            floor = _CAPACITY_FLOOR * nominal_Ah
-        elif name in _TEMPERATURES:
+    measured = channel.rows(~bad)
+    floor = _CAPACITY_FLOOR * nominal_Ah
+    if is_check_ups(measured, cell.age_unit):
+        if name == names.CAPACITY:
+            bad[~bad] = check_up_faults(measured.values, floor)
+    elif name == names.CAPACITY:
+        bad[~bad] = capacity_faults(measured.cycle, measured.values, floor)
+    else:
+        if name in _TEMPERATURES:
             floor = _TEMPERATURE_FLOOR_C
-        else:
-            floor = _RELATIVE_FLOOR * float(np.median(values[measured]))
-        bad[measured] = _outliers(channel.cycle[measured], values[measured], floor)
+        elif name not in _CAPACITIES:
+            floor = _RELATIVE_FLOOR * float(np.median(measured.values))
+        bad[~bad] = spikes(measured.cycle, values[~bad], floor)
     return bad
-
-
-def _outliers(cycle: np.ndarray, values: np.ndarray, floor: float) -> np.ndarray:
-    def size(rows: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.mean(np.square(rows), axis=-1))
-
-    expected = np.empty(values.shape, dtype=np.result_type(values, np.float32))
-    expected[2:-2] = running_median(values)
-    # The two rows at either end have no centred window. They are compared with the trend
-    # beside them, and may stray further where that trend is steep.
-    slack = np.zeros(len(cycle))
-    for ends, near, far in (([0, 1], 2, 4), ([-1, -2], -3, -5)):
-        slope = (expected[near] - expected[far]) / (cycle[near] - cycle[far])
-        change = np.outer(cycle[ends] - cycle[near], slope)
-        expected[ends] = expected[near] + change
-        slack[ends] = 2 * size(change)
-    distance = size(values - expected)
-    return distance > max(_NOISE_MULTIPLE * float(np.median(distance)), floor) + slack

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from batdl.cell import CAPACITY, Cell, Channel
-from batdl.preprocess.repair import list_cycles, repair
+from batdl.preprocess.repair import is_check_ups, list_cycles, repair
 
 # Repeats and folds ask for the same windows again and again.
 _WINDOWS: WeakKeyDictionary[Cell, dict[tuple[int, tuple[str, ...]], Cell]] = WeakKeyDictionary()
@@ -19,7 +19,7 @@ def early_window(cell: Cell, last_cycle: int, names: tuple[str, ...]) -> Cell:
     known = _WINDOWS.setdefault(cell, {})
     if (last_cycle, names) not in known:
         window = repair(cell.until(last_cycle, names))
-        if CAPACITY in window:
+        if has_every_cycle(window):
             cycle = window[CAPACITY].cycle
             missing = np.setdiff1d(np.arange(cycle[0], last_cycle + 1), cycle)
             if missing.size:
@@ -27,6 +27,14 @@ def early_window(cell: Cell, last_cycle: int, names: tuple[str, ...]) -> Cell:
                 window = replace(window, notes=(*window.notes, note))
         known[last_cycle, names] = window
     return known[last_cycle, names]
+
+
+def has_every_cycle(cell: Cell) -> bool:
+    """Whether age is in whole cycles, and capacity was measured at most of them."""
+    if cell.age_unit != "cycles" or CAPACITY not in cell:
+        return False
+    capacity = cell[CAPACITY]
+    return capacity.cycle.dtype.kind == "i" and not is_check_ups(capacity, cell.age_unit)
 
 
 def on_grid(cell: Cell, voltage_V: np.ndarray) -> Cell:

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from batdl import Cell, Channel
 from batdl.cell import CAPACITY, CAPACITY_CURVE, RESISTANCE
 from batdl.preprocess.labels import capacity_levels, observed_fade
-from batdl.preprocess.repair import repair, running_median
+from batdl.preprocess.outliers import running_median
+from batdl.preprocess.repair import repair
 from batdl.preprocess.window import early_window
 from tests.support import capacity_cell
 
@@ -39,7 +40,7 @@ def test_a_partial_last_cycle_does_not_end_life():
 @pytest.mark.parametrize("every", [1, 50])
 def test_a_record_that_stops_at_end_of_life_is_not_censored(every):
     cell = Cell("a", 1.0, {CAPACITY: Channel(CYCLE[:501:every], PARABOLA[:501:every])})
-    assert observed_fade(cell, 0.8).life == 501
+    assert observed_fade(cell, 0.8).life == pytest.approx(501, abs=0.6)
 
 
 def test_a_known_life_holds_only_at_its_own_threshold():
@@ -75,3 +76,47 @@ def test_a_spike_in_the_last_early_cycle_is_repaired_from_earlier_cycles_alone()
     spiked[99], spiked[100:] = 1.5, 0.3
     window = early_window(capacity_cell(spiked), 100, (CAPACITY,))
     assert window[CAPACITY].at(100) == pytest.approx(PARABOLA[98])
+
+
+def check_ups(ages, capacity, unit="cycles"):
+    return Cell("c", 1.0, {CAPACITY: Channel(ages, np.array(capacity))}, age_unit=unit)
+
+
+@pytest.mark.parametrize("step", [1, 100])
+@pytest.mark.parametrize("tail", [[0.55, 0.19], [0.55]])
+def test_a_knee_at_the_end_of_a_record_is_kept(step, tail):
+    capacity = [1, 0.995, 0.99, 0.985, 0.98, 0.97, 0.96, 0.93, 0.86, *tail]
+    fade = observed_fade(check_ups(step * np.arange(len(capacity)), capacity), 0.8)
+    np.testing.assert_equal(fade.capacity_Ah, capacity)
+    assert 8 * step < fade.life <= 9 * step
+
+
+def test_a_sudden_death_is_kept():
+    assert observed_fade(capacity_cell([*np.linspace(1, 0.95, 200), 0.4, 0.402]), 0.8).life == 201
+
+
+def test_life_is_interpolated_between_check_ups():
+    cell = check_ups([0, 7.5, 15.5, 22], [1, 0.9, 0.85, 0.65], "days")
+    assert observed_fade(cell, 0.8).life == pytest.approx(15.5 + 6.5 / 4)
+
+
+def test_a_steep_first_check_up_is_kept_and_a_lone_low_one_is_not():
+    capacity = [1, 0.9, 0.89, 0.88, 0.7, 0.86, 0.85, 0.84]
+    fade = observed_fade(check_ups(50 * np.arange(8), capacity), 0.8)
+    np.testing.assert_allclose(fade.capacity_Ah, [1, 0.9, 0.89, 0.88, 0.87, 0.86, 0.85, 0.84])
+
+
+@pytest.mark.parametrize("rows", [2, 3, 10])
+def test_low_rows_that_the_cell_recovers_from_do_not_end_life(rows):
+    capacity = np.linspace(1, 0.94, 130)
+    for start in (40, 80, 130 - rows):
+        capacity[start : start + rows] = 0.7
+    fade = observed_fade(capacity_cell(capacity), 0.8)
+    assert fade.life is None
+    assert fade.capacity_Ah.min() > 0.93
+
+
+@given(st.lists(st.floats(0, 0.3), min_size=3, max_size=40))
+def test_check_ups_that_only_fall_are_never_repaired(losses):
+    capacity = np.cumprod(1 - np.array(losses))
+    assert not repair(check_ups(25 * np.arange(len(capacity)), capacity)).notes
