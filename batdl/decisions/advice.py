@@ -1,0 +1,74 @@
+"""Whether each cell will reach a specified life, and whether its test can stop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from batdl.decisions.lives import Lives
+from batdl.errors import BatdlError
+from batdl.forecast import Forecast
+
+CONFIDENCE = 0.95
+
+
+class Advice(StrEnum):
+    """What to do with a running test."""
+
+    HAS_PASSED = "stop: has passed"
+    WILL_PASS = "stop: will pass"
+    WILL_FAIL = "stop: will fail"
+    CONTINUE = "continue"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A cell's probability of reaching the spec, and the advice.
+
+    Attributes:
+        withheld: Why a test should go on although the probability is decisive, or "".
+    """
+
+    p_meets_spec: float
+    advice: Advice
+    withheld: str = ""
+
+
+@dataclass(frozen=True)
+class Spec:
+    """The life that a cell must reach, and how sure a verdict must be before its test stops.
+
+    If the probabilities are right, at most `1 - confidence` of the verdicts are wrong, however
+    often one looks. At 0.95 a test stops once the spec lies outside its 90% interval.
+    """
+
+    life: float
+    confidence: float = CONFIDENCE
+
+    def __post_init__(self) -> None:
+        if not 0 < self.life < math.inf:
+            raise BatdlError(f"--spec must be a positive life, such as 1000, not {self.life:g}.")
+        if not 0.5 < self.confidence < 1:
+            raise BatdlError(
+                f"--confidence must lie between 0.5 and 1, such as 0.95, not {self.confidence:g}."
+            )
+
+    def judge(self, forecasts: Sequence[Forecast]) -> list[Verdict]:
+        """A verdict for each running cell."""
+        chances = Lives.of(forecasts).reach(self.life)
+        return [self._verdict(f, float(p)) for f, p in zip(forecasts, chances, strict=True)]
+
+    def _verdict(self, forecast: Forecast, chance: float) -> Verdict:
+        if (forecast.age or 0) >= self.life:
+            return Verdict(chance, Advice.HAS_PASSED)
+        if max(chance, 1 - chance) < self.confidence:
+            return Verdict(chance, Advice.CONTINUE)
+        # Such forecasts tend to be wrong all together, and stopping on them would keep the
+        # campaign from ever finding out.
+        if forecast.extrapolated:
+            return Verdict(chance, Advice.CONTINUE, "no finished cell stands behind the forecast")
+        if forecast.out_of_domain:
+            return Verdict(chance, Advice.CONTINUE, "the forecast carries a warning")
+        return Verdict(chance, Advice.WILL_PASS if chance > 0.5 else Advice.WILL_FAIL)
