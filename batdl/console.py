@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from batdl.plots import Table
 
 stderr = Console(stderr=True, highlight=False, markup=False)
+
+_MOST_NOTES_SHOWN = 12
 
 
 class _Handler(logging.Handler):
@@ -29,6 +32,15 @@ def show_log() -> None:
     logger.handlers = [_Handler()]
     logger.setLevel(logging.INFO)
     logger.propagate = False
+
+
+def show_notes(notes: Sequence[str], level: int) -> None:
+    """Log the first few; the report has them all."""
+    log = logging.getLogger(__name__)
+    for note in notes[:_MOST_NOTES_SHOWN]:
+        log.log(level, "%s", note)
+    if len(notes) > _MOST_NOTES_SHOWN:
+        log.log(level, "The report lists %d more like these.", len(notes) - _MOST_NOTES_SHOWN)
 
 
 def print_table(table: Table) -> None:

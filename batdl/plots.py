@@ -20,6 +20,45 @@ class Lines:
 
 
 @dataclass(frozen=True)
+class Points:
+    """One series of a `Scatter`.
+
+    Attributes:
+        cells: The cell that each point stands for, if any.
+        low, high: An interval of y at each point.
+    """
+
+    x: np.ndarray
+    y: np.ndarray
+    cells: Sequence[str] = ()
+    low: np.ndarray | None = None
+    high: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Named series of points. With `parity`, the line y = x is drawn, and 10% around it."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: Mapping[str, Points]
+    caption: str = ""
+    parity: bool = False
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """How often values fall in each range."""
+
+    title: str
+    x_label: str
+    y_label: str
+    values: np.ndarray
+    caption: str = ""
+
+
+@dataclass(frozen=True)
 class Bars:
     """One horizontal bar per name."""
 
@@ -50,4 +89,5 @@ class Table:
     caption: str = ""
 
 
-Exhibit = Lines | Bars | Heatmap | Table
+Plot = Lines | Scatter | Histogram | Bars | Heatmap | Table
+Exhibit = Plot  # its former name

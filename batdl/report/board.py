@@ -12,6 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 from torch.utils.tensorboard import SummaryWriter
 
 from batdl.report.page import Page
+from batdl.report.pictures import curves_picture, picture
 
 
 def write_summary(
@@ -24,10 +25,13 @@ def write_summary(
     settings = _flatten(OmegaConf.to_container(config)) | dict(choices)
     scores = {f"final/{name}/{k}": v for name, each in metrics.items() for k, v in each.items()}
     write_hyperparameters(folder, settings | {"simulated": page.simulated}, scores)
+    pictures = {plot.title: picture(plot) for plot in page.plots()}
+    if page.cells:
+        pictures["Forecast and measured capacity"] = curves_picture(page.cells.entries)
     with SummaryWriter(str(folder)) as writer:
-        for plot in page.plots():
-            title = plot.title + " (simulated)" * page.simulated
-            writer.add_image(title, imread(BytesIO(plot.png))[..., :3], dataformats="HWC")
+        for title, png in pictures.items():
+            tag = title + " (simulated)" * page.simulated
+            writer.add_image(tag, imread(BytesIO(png))[..., :3], dataformats="HWC")
 
 
 def write_hyperparameters(

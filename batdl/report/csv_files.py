@@ -1,17 +1,17 @@
-"""`predictions.csv` and `curves.csv`."""
+"""`predictions.csv`, `curves.csv` and the other tables that a command leaves."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.csv
 
 from batdl.atomic import atomic
 from batdl.evaluation.results import Record, one_per_cell
+
+Columns = Mapping[str, Sequence[Any]]
 
 
 def as_text(name: str) -> str:
@@ -19,12 +19,12 @@ def as_text(name: str) -> str:
     return f"'{name}" if name.lstrip(" ").startswith(tuple("=+-@\t\r")) else name
 
 
-def write_predictions(records: Sequence[Record], path: Path, simulated: bool) -> None:
+def prediction_columns(records: Sequence[Record]) -> dict[str, list[Any]]:
     """One row for each record. A column that the model never fills is left out."""
     forecasts = [record.forecast for record in records]
     warnings = [forecast.out_of_domain for forecast in forecasts]
-    always = {
-        "cell_id": [as_text(forecast.cell_id) for forecast in forecasts],
+    always: dict[str, list[Any]] = {
+        "cell_id": [forecast.cell_id for forecast in forecasts],
         "set": [record.set for record in records],
         "repeat": [record.repeat for record in records],
         "cycle_life": [record.truth.fade.life for record in records],
@@ -37,33 +37,57 @@ def write_predictions(records: Sequence[Record], path: Path, simulated: bool) ->
         "out_of_domain": [None if reason is None else bool(reason) for reason in warnings],
         "out_of_domain_reason": warnings,
         "fold": [record.fold for record in records],
+        "age": [forecast.age for forecast in forecasts],
+        "remaining_life": [None if f.age is None else f.life - f.age for f in forecasts],
+        "extrapolated": [None if f.age is None else f.extrapolated for f in forecasts],
+        "age_unit": [forecast.age_unit for forecast in forecasts],
     }
-    given = {name: rows for name, rows in optional.items() if any(r is not None for r in rows)}
-    _write(always | given, path, simulated)
+    return always | {name: rows for name, rows in optional.items() if set(rows) != {None}}
+
+
+def write_columns(columns: Columns, path: Path, simulated: bool) -> None:
+    """Text is quoted, and None is an empty field."""
+    end = ",true\n" if simulated else "\n"
+    rows = zip(*columns.values(), strict=True)
+    _write(columns, (",".join(map(_field, row)) + end for row in rows), path, simulated)
 
 
 def write_curves(records: Sequence[Record], path: Path, simulated: bool) -> None:
     """One curve for each cell and repeat: under cross-validation, the held-out one."""
     records = one_per_cell(records)
-    forecasts = [record.forecast for record in records]
-    lengths = [len(forecast.cycle) for forecast in forecasts]
-    owner = np.repeat(np.arange(len(records)), lengths)
-    columns = {
-        "cell_id": pa.array([as_text(forecast.cell_id) for forecast in forecasts]).take(owner),
-        "repeat": np.array([record.repeat for record in records])[owner],
-        "cycle": np.concatenate([forecast.cycle for forecast in forecasts]),
-    }
-    for name in ("capacity_Ah", "capacity_low_Ah", "capacity_high_Ah"):
-        curves = [getattr(forecast, name) for forecast in forecasts]
-        if all(curve is not None for curve in curves):
-            columns[name] = np.concatenate(curves).astype(np.float32)
-    _write(columns, path, simulated)
+    names = [
+        name
+        for name in ("capacity_Ah", "capacity_low_Ah", "capacity_high_Ah")
+        if all(getattr(record.forecast, name) is not None for record in records)
+    ]
+
+    def lines(record: Record) -> str:
+        """One format call for a whole curve: a large campaign has millions of rows."""
+        forecast = record.forecast
+        start = f"{_field(forecast.cell_id)},{record.repeat}".replace("%", "%%")
+        end = _field(forecast.age_unit) + ",true" * simulated
+        numbers = np.column_stack([forecast.cycle, *(getattr(forecast, name) for name in names)])
+        line = f"{start},%.10g{',%.7g' * len(names)},{end}\n"
+        return line * len(numbers) % tuple(numbers.ravel().tolist())
+
+    header = ["cell_id", "repeat", "cycle", *names, "age_unit"]
+    _write(header, map(lines, records), path, simulated)
 
 
-def _write(columns: Mapping[str, Any], path: Path, simulated: bool) -> None:
-    table = pa.table(dict(columns))
-    if simulated:
-        table = table.append_column("simulated", pa.repeat(True, len(table)))
-    with atomic(path) as scratch, scratch.open("wb") as file:
-        file.write(",".join(table.column_names).encode() + b"\n")
-        pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
+def _field(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return '"' + as_text(value).replace('"', '""') + '"'
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    return repr(float(value)).removesuffix(".0")
+
+
+def _write(header: Iterable[str], lines: Iterable[str], path: Path, simulated: bool) -> None:
+    with (
+        atomic(path) as scratch,
+        scratch.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
+        file.write(",".join([*header, *["simulated"] * simulated]) + "\n")
+        file.writelines(lines)

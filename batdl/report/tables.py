@@ -3,20 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from batdl.plots import Table
 
 if TYPE_CHECKING:
-    from batdl.evaluation.results import Record
+    from batdl.forecast import Forecast
+    from batdl.models.base import Model
+    from batdl.report.cells import Entry
 
 SetMetrics = Mapping[str, Mapping[str, float]]
 
-UNITS = (
-    "RMSE and MAE of life and points are in cycles, MAPE in %, SOH errors in % of nominal "
-    "capacity; ± is the standard deviation over repeats."
-)
+_LEADING = ("n_cells", "life_", "forecast_soh_")
+
+
+def units(age_unit: str) -> str:
+    """The caption of a table of metrics."""
+    return (
+        f"RMSE and MAE of life and points are in {age_unit}, MAPE in %, SOH errors in points of "
+        "SOH; forecast_soh is over the ages that the model did not see; ± is the standard "
+        "deviation over repeats."
+    )
+
+
+UNITS = units("cycles")
 
 
 def format_metric(metrics: Mapping[str, float], name: str) -> str:
@@ -28,7 +39,9 @@ def format_metric(metrics: Mapping[str, float], name: str) -> str:
     return f"{value:.{digits}f}" + (f" ± {spread:.{digits}f}" if spread > 1e-9 else "")
 
 
-def metrics_table(model: str, metrics: SetMetrics, baseline: SetMetrics) -> Table:
+def metrics_table(
+    model: str, metrics: SetMetrics, baseline: SetMetrics, age_unit: str = "cycles"
+) -> Table:
     """A row for each metric; a column for each set, and the baseline's beside each held-out one."""
     columns = {}
     for name, values in metrics.items():
@@ -36,38 +49,56 @@ def metrics_table(model: str, metrics: SetMetrics, baseline: SetMetrics) -> Tabl
         if name not in ("train", "val") or name == list(metrics)[-1]:
             columns[f"mean baseline, {name}"] = baseline[name]
     names = dict.fromkeys(n for each in metrics.values() for n in each if not n.endswith("_std"))
-    rows = [[name, *(format_metric(values, name) for values in columns.values())] for name in names]
-    return Table(f"{model} beside the mean baseline", ["metric", *columns], rows, UNITS)
+    ordered = sorted(names, key=lambda name: not name.startswith(_LEADING))
+    rows = [[name, *(format_metric(each, name) for each in columns.values())] for name in ordered]
+    return Table(f"{model} beside the mean baseline", ["metric", *columns], rows, units(age_unit))
 
 
-def forecast_table(records: Sequence[Record]) -> Table:
-    """A row for each record, with the columns that some record fills."""
+def format_life(value: float | None, unit: str) -> str:
+    """Whole cycles; in other units, a short life gets a decimal."""
+    return "" if value is None else f"{value:.{int(value < 100 and unit != 'cycles')}f}"
 
-    def cycles(value: float | None) -> str:
-        return "" if value is None else f"{value:.0f}"
 
-    def error(record: Record) -> str:
-        life = record.truth.fade.life
-        return "" if life is None else f"{record.forecast.life / life - 1:+.1%}"
+def format_chance(probability: float) -> str:
+    """A forecast's probability, which never reads as certain."""
+    return ">99%" if probability > 0.99 else "<1%" if probability < 0.01 else f"{probability:.0%}"
 
-    def interval(record: Record) -> str:
-        low, high = record.forecast.life_low, record.forecast.life_high
-        return "" if low is None else f"{cycles(low)} to {cycles(high)}"
 
-    def drivers(record: Record) -> str:
-        strongest = sorted(record.forecast.drivers.items(), key=lambda item: -abs(item[1]))
-        return ", ".join(f"{name} {math.expm1(change):+.0%}" for name, change in strongest[:3])
+def end_of_life(model: Model) -> str:
+    """A model's definition of end of life, in words."""
+    return f"{100 * model.eol_fraction:g}% of {model.eol_reference} capacity"
 
-    makers: dict[str, Callable[[Record], str]] = {
-        "cell": lambda record: record.forecast.cell_id,
-        "predicted life": lambda record: cycles(record.forecast.life),
-        "90% interval": interval,
-        "knee": lambda record: cycles(record.forecast.knee_cycle),
-        "observed life": lambda record: cycles(record.truth.fade.life),
-        "error": error,
-        "warning": lambda record: record.forecast.out_of_domain or "",
-        "what drove it": drivers,
-    }
-    columns = {name: [make(record) for record in records] for name, make in makers.items()}
+
+def filled_table(title: str, columns: Mapping[str, Sequence[str]], caption: str = "") -> Table:
+    """A table of those columns that are not empty."""
     filled = {name: column for name, column in columns.items() if any(column)}
-    return Table("Each cell, in cycles", list(filled), list(zip(*filled.values(), strict=True)))
+    return Table(title, list(filled), list(zip(*filled.values(), strict=True)), caption)
+
+
+def forecast_table(entries: Sequence[Entry], drivers: int = 3) -> Table:
+    """A row for each entry that has a forecast, with this many of its strongest drivers."""
+    unit = entries[0].cell.age_unit
+
+    def row(entry: Entry, forecast: Forecast) -> dict[str, str]:
+        low, high = (format_life(end, unit) for end in (forecast.life_low, forecast.life_high))
+        strongest = sorted(forecast.drivers.items(), key=lambda item: -abs(item[1]))[:drivers]
+        verdict = entry.verdict
+        return {
+            "cell": forecast.cell_id,
+            "age": format_life(forecast.age, unit),
+            "predicted life": format_life(forecast.life, unit),
+            "90% interval": low and f"{low} to {high}",
+            "moved": "" if entry.moved is None else f"{entry.moved:+.1%}",
+            "P(spec)": format_chance(verdict.p_meets_spec) if verdict else "",
+            "advice": verdict.advice if verdict else "",
+            "knee": format_life(forecast.knee_cycle, unit),
+            "observed life": format_life(entry.fade.life, unit),
+            "error": "" if entry.error is None else f"{entry.error:+.1%}",
+            "warning": forecast.out_of_domain or "extrapolated" * forecast.extrapolated,
+            "what drove it": ", ".join(f"{name} {math.expm1(by):+.0%}" for name, by in strongest),
+        }
+
+    rows = [row(entry, entry.forecast) for entry in entries if entry.forecast]
+    return filled_table(
+        f"Each cell, in {unit}", {name: [r[name] for r in rows] for name in rows[0]}
+    )

@@ -6,47 +6,77 @@ import shutil
 
 from batdl.atomic import atomic
 from batdl.evaluation.results import held_out, summarise
-from batdl.models.base import load_model
+from batdl.models.base import Model, load_model
+from batdl.plots import Table
+from batdl.report.accuracy import accuracy_plots, scored
+from batdl.report.attention import counted, forecast_alerts
 from batdl.report.board import write_summary
-from batdl.report.csv_files import write_curves, write_predictions
+from batdl.report.cells import CellTable, Entry
+from batdl.report.csv_files import prediction_columns, write_columns, write_curves
 from batdl.report.page import Page, write_page
-from batdl.report.plots import draw, forecast_figures
-from batdl.report.tables import forecast_table, metrics_table
+from batdl.report.tables import SetMetrics, end_of_life, format_metric, metrics_table
 from batdl.run.experiment import Experiment, Outcome
 from batdl.run.folder import Run, write_json
+
+_MOST_HEADLINE_SETS = 4
 
 
 def write_outputs(run: Run, experiment: Experiment, outcome: Outcome) -> None:
     """Write everything, and `metrics.json` last, as the mark of a finished run."""
-    folder, setup, facts, fits = run.folder, experiment.setup, run.facts, experiment.fits()
+    folder, setup, simulated = run.folder, experiment.setup, run.facts["simulated"]
     with atomic(folder / "model") as scratch:
-        shutil.copytree(experiment.model_folder(fits[0]), scratch)
+        shutil.copytree(experiment.model_folder(experiment.fits()[0]), scratch)
     model = load_model(folder / "model")
     metrics, baseline = summarise(outcome.records, model), summarise(outcome.baseline)
-    write_predictions(outcome.records, folder / "predictions.csv", facts["simulated"])
-    write_curves(outcome.records, folder / "curves.csv", facts["simulated"])
+    write_columns(prediction_columns(outcome.records), folder / "predictions.csv", simulated)
+    write_curves(outcome.records, folder / "curves.csv", simulated)
+    table = metrics_table(setup.choices["model"], metrics, baseline, experiment.cells[0].age_unit)
+    page = _page(run, experiment, outcome, model, metrics, table)
+    write_page(page, folder / "report.html")
+    write_summary(folder / "tensorboard" / "summary", page, setup.config, setup.choices, metrics)
+    write_json(folder / "baseline_metrics.json", baseline)
+    write_json(folder / "metrics.json", metrics)
 
+
+def _page(
+    run: Run,
+    experiment: Experiment,
+    outcome: Outcome,
+    model: Model,
+    metrics: SetMetrics,
+    table: Table,
+) -> Page:
+    setup, facts, fits = experiment.setup, run.facts, len(experiment.fits())
+    cells = {cell.cell_id: cell for cell in experiment.cells}
+    unit = experiment.cells[0].age_unit
     shown = held_out(outcome.records)
-    figures = forecast_figures(shown, model.early_cycles if model.early_life else None)
-    own = [draw(exhibit) for exhibit in model.exhibits()]
-    choices = setup.choices
-    page = Page(
-        title=f"{choices['model']} on {choices['data']}",
+    sets = list(dict.fromkeys(record.set for record in shown))
+    read_until = model.early_cycles if model.early_life else None
+    entries = [
+        Entry(cells[r.forecast.cell_id], r.truth.fade, r.forecast, r.set, read_until)
+        for r in shown
+        if r.repeat == shown[0].repeat
+    ]
+    left_out = [*experiment.left_out, *outcome.notes]
+    return Page(
+        title=f"{setup.choices['model']} on {setup.choices['data']}",
         summary=(
-            f"{len(experiment.cells)} cells, split={choices['split']}, {len(fits)} "
-            f"fit{'s' * (len(fits) > 1)}, end of life at {model.eol_fraction:.0%} of nominal. "
-            f"The plots show the {' and '.join(dict.fromkeys(r.set for r in shown))} cells."
-            + " The saved model is the first fit's."
-            * (len(fits) > 1)
+            f"{len(cells)} cells, split={setup.choices['split']}, {counted(fits, 'fit')}. Ages are "
+            f"in {unit}, and end of life is at {end_of_life(model)}. The page shows the "
+            f"{', '.join(sets)} cells."
+            + " The table of cells is the first repeat's." * (setup.config.repeats > 1)
+            + " The saved model is the first fit's." * (fits > 1)
         ),
         simulated=facts["simulated"],
+        headlines=_headlines({name: metrics[name] for name in sets[:_MOST_HEADLINE_SETS]}, unit),
+        alerts=forecast_alerts(entries, outcome.notes),
+        cells=CellTable(entries, model.eol_fraction),
         sections={
-            "Accuracy": [metrics_table(choices["model"], metrics, baseline)],
-            "Forecasts": [*figures, forecast_table([r for r in shown if r.repeat == 0])],
-            "The model": own,
+            "Accuracy": [table, *accuracy_plots(scored(shown), unit)],
+            "The model": model.exhibits(),
         },
         notes={
-            "Cells left out": [*experiment.left_out, *outcome.notes],
+            "Cells left out": left_out,
             "Repairs": experiment.repairs,
             "Notes from reading the data": [
                 f"{cell.cell_id}: {note}" for cell in experiment.cells for note in cell.notes
@@ -58,7 +88,19 @@ def write_outputs(run: Run, experiment: Experiment, outcome: Outcome) -> None:
             "Packages": ", ".join(f"{name} {v}" for name, v in facts["packages"].items()),
         },
     )
-    write_page(page, folder / "report.html")
-    write_summary(folder / "tensorboard" / "summary", page, setup.config, choices, metrics)
-    write_json(folder / "baseline_metrics.json", baseline)
-    write_json(folder / "metrics.json", metrics)
+
+
+def _headlines(metrics: SetMetrics, unit: str) -> dict[str, str]:
+    """The more sets there are, the fewer figures of each."""
+    labels = {
+        "life_mape": "life MAPE (%)",
+        "life_rmse": f"life RMSE ({unit})",
+        "forecast_soh_rmse": "SOH RMSE (points)",
+        "coverage": "coverage of the 90% interval",
+    }
+    return {
+        f"{name}: {labels[metric]}": format_metric(values, metric)
+        for name, values in metrics.items()
+        for metric in list(labels)[: _MOST_HEADLINE_SETS // len(metrics)]
+        if metric in values
+    }

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from batdl.cell import CAPACITY, Cell
-from batdl.console import print_table
+from batdl.console import print_table, show_notes
 from batdl.errors import BatdlError
 from batdl.evaluation.metrics import Truth
 from batdl.evaluation.results import Record
 from batdl.models.base import Model
 from batdl.preprocess.labels import Fade
-from batdl.report.csv_files import write_curves, write_predictions
+from batdl.report.accuracy import accuracy_plots, scored
+from batdl.report.attention import counted, forecast_alerts
+from batdl.report.cells import CellTable, Entry
+from batdl.report.csv_files import prediction_columns, write_columns, write_curves
 from batdl.report.page import Page, write_page
-from batdl.report.plots import forecast_figures
-from batdl.report.tables import forecast_table
-from batdl.run.training import show_notes
+from batdl.report.tables import end_of_life, forecast_table
 
 log = logging.getLogger(__name__)
 
@@ -54,13 +56,14 @@ def predict_to_folder(
         The exit status: 1 if any cell or file got no forecast.
     """
     require_free(out, overwrite)
-    views, truths, refusals, repairs = [], [], [], []
+    views, facts, truths, refusals, repairs = [], [], [], [], []
     simulated = model.domain.simulated
     for cell in cells:
         if reasons := model.check(cell):
             refusals.append(f"No forecast for {cell.cell_id}: {'; '.join(reasons)}.")
             continue
         views.append(model.view(cell))
+        facts.append(replace(cell, channels={}))
         truths.append(_truth(model, cell))
         repairs += [f"{cell.cell_id}: {note}" for note in (*cell.notes, *views[-1].notes)]
         simulated |= cell.simulated
@@ -77,20 +80,26 @@ def predict_to_folder(
     records = [
         Record("predict", 0, 0, f, truth) for f, truth in zip(forecasts, truths, strict=True)
     ]
-    write_predictions(records, out / "predictions.csv", simulated)
+    write_columns(prediction_columns(records), out / "predictions.csv", simulated)
     write_curves(records, out / "curves.csv", simulated)
-    table = forecast_table(records)
-    early_cycles = model.early_cycles if model.early_life else None
+    read_until = model.early_cycles if model.early_life else None
+    entries = [
+        Entry(cell, record.truth.fade, record.forecast, read_until=read_until)
+        for cell, record in zip(facts, records, strict=True)
+    ]
+    unit = facts[0].age_unit
     page = Page(
-        title=f"Forecasts for {len(records)} cell{'s' * (len(records) > 1)}",
-        summary=f"End of life is at {model.eol_fraction:.0%} of nominal capacity."
-        + f" The model read the first {early_cycles} cycles." * model.early_life,
+        title=f"Forecasts for {counted(len(records), 'cell')}",
+        summary=f"Ages are in {unit}, and end of life is at {end_of_life(model)}."
+        + f" The model read the first {read_until} {unit}." * model.early_life,
         simulated=simulated,
-        sections={"Forecasts": [table, *forecast_figures(records, early_cycles)]},
+        alerts=forecast_alerts(entries, refusals),
+        cells=CellTable(entries, model.eol_fraction),
+        sections={"Accuracy on the finished cells": accuracy_plots(scored(records), unit)},
         notes={"Cells left out": refusals, "Repairs and notes": repairs},
     )
     write_page(page, out / "report.html")
-    print_table(table)
+    print_table(forecast_table(entries))
     if simulated:
         log.warning("The cells, or those that the model was trained on, are simulated.")
     log.info("Report: %s", out / "report.html")
@@ -99,5 +108,5 @@ def predict_to_folder(
 
 def _truth(model: Model, cell: Cell) -> Truth:
     if CAPACITY in cell:
-        return Truth.of(cell, model.early_cycles, model.eol_fraction)
+        return Truth(model.fade(cell))
     return Truth(Fade(np.empty(0, int), np.empty(0), model.eol_fraction * cell.nominal_Ah, None))

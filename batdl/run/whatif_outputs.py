@@ -15,8 +15,8 @@ from batdl.cell import PROFILE_CURRENT, PROFILE_TEMPERATURE, PROFILE_TIME, PROFI
 from batdl.console import print_table
 from batdl.evaluation.plausibility import TOLERANCE
 from batdl.plots import Lines, Table
+from batdl.report.attention import Alert
 from batdl.report.page import Page, write_page
-from batdl.report.plots import draw
 from batdl.run.folder import write_json
 from batdl.run.whatif import WhatIf
 
@@ -44,11 +44,13 @@ def write_whatif(result: WhatIf, out: Path) -> None:
         title=f"Ageing under the profile “{result.profile.cell_id}”",
         summary=_summary(result),
         simulated=result.simulated,
+        alerts=[
+            *(Alert("bad", f"Fails: {c.name}", c.finding) for c in result.checks if not c.passed),
+            *(Alert("warning", "Warning", warning) for warning in result.warnings),
+        ],
         sections={
-            "Warnings": [Table("Read these first", ["warning"], [[w] for w in result.warnings])]
-            * bool(result.warnings),
-            "State of health": [*map(draw, _health_plots(result)), health, checks],
-            "The profile, as the model was given it": list(map(draw, _profile_plots(result))),
+            "State of health": [*_health_plots(result), health, checks],
+            "The profile, as the model was given it": _profile_plots(result),
         },
         notes={"Repairs and notes": result.notes},
     )

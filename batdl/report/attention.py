@@ -1,0 +1,69 @@
+"""What a report opens with: the cells that need a look or a decision."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from batdl.report.cells import Entry
+
+Level = Literal["good", "bad", "warning", "note"]
+
+_LARGE_ERROR = 0.25
+
+
+@dataclass(frozen=True)
+class Alert:
+    """One thing to attend to. `rows` are the entries that it is about, which the page can show."""
+
+    level: Level
+    title: str
+    text: str = ""
+    rows: Sequence[int] = ()
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def about(
+    entries: Sequence[Entry], test: Callable[[Entry], object], level: Level, title: str, text: str
+) -> list[Alert]:
+    """An alert about the entries that pass a test, if any does. `{}` in the title counts them."""
+    rows = [row for row, entry in enumerate(entries) if test(entry)]
+    cells = {entries[row].cell.cell_id for row in rows}
+    return [Alert(level, title.format(counted(len(cells), "cell")), text, rows)] if rows else []
+
+
+def forecast_alerts(entries: Sequence[Entry], left_out: Sequence[str] = ()) -> list[Alert]:
+    """What any set of forecasts may need attention for."""
+    alerts = []
+    if left_out:
+        more = f" “Cells left out”, below, lists all {len(left_out)}." * (len(left_out) > 1)
+        alerts.append(Alert("bad", "Not every cell has a forecast", left_out[0] + more))
+    return [
+        *alerts,
+        *about(
+            entries,
+            lambda entry: entry.forecast and entry.forecast.extrapolated,
+            "warning",
+            "Extrapolated: {}",
+            "No finished cell stands behind these forecasts. They extend each cell's own trend, "
+            "and cannot see a knee coming.",
+        ),
+        *about(
+            entries,
+            lambda entry: entry.forecast and entry.forecast.out_of_domain,
+            "warning",
+            "{} with a warning",
+            "The error may be larger than usual. Each cell's view says what is unusual.",
+        ),
+        *about(
+            entries,
+            lambda entry: abs(entry.error or 0) > _LARGE_ERROR,
+            "note",
+            f"{{}} missed by over {_LARGE_ERROR:.0%}",
+            "The observed life is far from the forecast.",
+        ),
+    ]

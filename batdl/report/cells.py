@@ -1,0 +1,163 @@
+"""The cells of a report: what the page's table, cell view and groups are drawn from."""
+
+from __future__ import annotations
+
+import base64
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from batdl.decisions.grouping import default_grouping, group_labels, shown, varied
+
+if TYPE_CHECKING:
+    from batdl.cell import Cell
+    from batdl.decisions.advice import Verdict
+    from batdl.decisions.groups import Group
+    from batdl.forecast import Forecast
+    from batdl.preprocess.labels import Fade
+
+_MEASURED_POINTS = 300_000  # in the whole page, so that it stays small and quick
+_FEWEST_MEASURED, _MOST_MEASURED = 150, 3000
+_FORECAST_POINTS = 60
+
+
+class Earlier(NamedTuple):
+    """A cell's forecast in an earlier run."""
+
+    date: str
+    age: float
+    life: float
+    low: float
+    high: float
+    advice: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One row of the table: a cell, what was measured, and its forecast if it has one.
+
+    Attributes:
+        cell: Only its name, protocol, batch, conditions and age unit are read.
+        read_until: The last age that an early-life model read.
+        earlier: Oldest first.
+    """
+
+    cell: Cell
+    fade: Fade
+    forecast: Forecast | None
+    set: str = ""
+    read_until: float | None = None
+    verdict: Verdict | None = None
+    earlier: Sequence[Earlier] = ()
+
+    @property
+    def life(self) -> float | None:
+        """The observed life, or else the forecast one."""
+        return self.fade.life or (self.forecast.life if self.forecast else None)
+
+    @property
+    def error(self) -> float | None:
+        """The forecast life less the observed one, as a share of that."""
+        return self.forecast.life / self.fade.life - 1 if self.forecast and self.fade.life else None
+
+    @property
+    def moved(self) -> float | None:
+        """The change in `life` since the last run, as a share."""
+        return self.life / self.earlier[-1].life - 1 if self.earlier and self.life else None
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """Each entry's group and, where they were worked out, the groups' statistics."""
+
+    labels: Sequence[str]
+    groups: Sequence[Group] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class CellTable:
+    """The entries, and the ways to group them: by default, each that tells some cells apart."""
+
+    entries: Sequence[Entry]
+    eol_fraction: float
+    spec: float | None = None
+    groupings: Mapping[str, Grouping] = field(default_factory=dict)
+
+    def data(self) -> dict[str, Any]:
+        """What the page's script reads."""
+        cells = [entry.cell for entry in self.entries]
+        groupings = self.groupings or {
+            ", ".join(by): Grouping(group_labels(cells, by))
+            for by in (default_grouping(cells), *([name] for name in varied(cells)))
+            if by
+        }
+        points = int(np.clip(_MEASURED_POINTS / len(cells), _FEWEST_MEASURED, _MOST_MEASURED))
+        return {
+            "unit": cells[0].age_unit,
+            "eol": 100 * self.eol_fraction,
+            "spec": self.spec,
+            "rows": [_row(entry, points) for entry in self.entries],
+            "groupings": [
+                {"name": name, "labels": each.labels, "groups": list(map(asdict, each.groups))}
+                for name, each in groupings.items()
+            ],
+        }
+
+
+def _row(entry: Entry, points: int) -> dict[str, Any]:
+    cell, fade = entry.cell, entry.fade
+    facts = {"protocol": cell.protocol, "batch": cell.batch, **cell.conditions}
+    keep = _evenly(len(fade.cycle), points)
+    row = {
+        "id": cell.cell_id,
+        "set": entry.set,
+        "facts": [(name, shown(value)) for name, value in facts.items() if value != ""],
+        "age": fade.cycle[-1] if len(fade.cycle) else None,
+        "observed": fade.life,
+        "threshold": fade.threshold_Ah,
+        "measured": _packed(fade.cycle[keep], fade.capacity_Ah[keep]),
+        "read": entry.read_until,
+        "earlier": [each._asdict() for each in entry.earlier],
+        "moved": entry.moved,
+    }
+    if entry.forecast:
+        row |= _forecast(entry.forecast)
+    if verdict := entry.verdict:
+        row |= {"p": verdict.p_meets_spec, "advice": verdict.advice, "withheld": verdict.withheld}
+    return {key: value for key, value in row.items() if value is not None}
+
+
+def _forecast(forecast: Forecast) -> dict[str, Any]:
+    """A curve that is conditional on the cell's age is drawn from there on."""
+    start = max(forecast.age or 0, forecast.cycle[0])
+    ends = [forecast.life, forecast.life_low or start, forecast.life_high or start]
+    far = np.linspace(start, forecast.cycle[-1], _FORECAST_POINTS // 3)
+    near = np.linspace(start, forecast.life, _FORECAST_POINTS)
+    ages = np.unique(np.clip([*ends, *near, *far], start, forecast.cycle[-1]))
+    curves = forecast.capacity_Ah, forecast.capacity_low_Ah, forecast.capacity_high_Ah
+    drivers = sorted(forecast.drivers.items(), key=lambda item: -abs(item[1]))
+    return {
+        "life": forecast.life,
+        "low": forecast.life_low,
+        "high": forecast.life_high,
+        "knee": forecast.knee_cycle,
+        "curve": _packed(
+            ages, *(np.interp(ages, forecast.cycle, c) for c in curves if c is not None)
+        ),
+        "drivers": [(name, round(math.expm1(change), 4)) for name, change in drivers],
+        "warning": forecast.out_of_domain or None,
+        "extrapolated": forecast.extrapolated or None,
+        **({} if forecast.age is None else {"read": forecast.age}),
+    }
+
+
+def _evenly(count: int, most: int) -> np.ndarray:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _packed(*arrays: np.ndarray) -> list[str]:
+    """Float32 in base64: short, and decoded only for the cells that are looked at."""
+    return [base64.b64encode(array.astype("<f4").tobytes()).decode() for array in arrays]
