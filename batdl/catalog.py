@@ -55,7 +55,7 @@ HOMES = {
     "PowerLawSearch": "models.liu2021.search:Search",
     # Training
     "Hardware": "training.context:Hardware",
-    "Training": "training.task:Training",
+    "Training": "training.settings:Training",
     # Networks
     "CNN": "nets.encoders:CNN",
     "CnnLstm": "nets.trajectory:CnnLstm",

@@ -32,7 +32,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "models.power_law.end_to_end": ("models.liu2021.end_to_end",),
     "models.power_law.search": ("models.liu2021.search",),
     "models.power_law.sequential": ("models.liu2021.sequential",),
-    "models.task": ("training.task",),
+    "models.task": ("training.task", "training.settings"),
     "models.training": ("training.fit",),
     "models.trajectory": ("models.han2024",),
 }

@@ -5,6 +5,7 @@ defaults:
   - model: tm_seq2seq
   - intervals: none
   - trainer: default
+  - optional experiment/settings: null  # an experiment's own settings for the chosen model
   - experiment: null
   - sweep: null
   - override hydra/job_logging: none

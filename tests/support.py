@@ -9,6 +9,8 @@ from batdl.run.config import CONF
 
 TESTS = Path(__file__).parent
 MODELS = sorted(path.stem for path in (CONF / "model").glob("*.yaml"))
+SILENT = {"accelerator": "cpu", "enable_progress_bar": False, "enable_model_summary": False}
+"""For a stock `Trainer`."""
 
 
 def quick(model):

@@ -10,7 +10,7 @@ from batdl.run.config import CONF, compose
 
 ORDER = [
     "io", "simulate", "preprocess", "features", "curves", "datamodules", "nets", "training",
-    "uncertainty", "models", "evaluation", "report", "run", "cli",
+    "uncertainty", "models", "evaluation", "decisions", "report", "run", "cli",
 ]  # fmt: skip
 PACKAGE = Path(batdl.__file__).parent
 OPTIONS = [f"{path.parent.name}={path.stem}" for path in sorted(CONF.glob("*/*.yaml"))]

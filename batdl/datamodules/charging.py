@@ -98,5 +98,5 @@ class ChargingDataModule(TensorDataModule):
 
         super().__init__(tensors(train), tensors(val) if val else None)
 
-    def on_before_batch_transfer(self, batch: Batch, index: int) -> Batch:
+    def on_before_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
         return without_padding(batch)

@@ -15,14 +15,15 @@ from batdl.datamodules.tensors import Batch
 from batdl.features.summary import feature_channels, feature_names, summary_features
 from batdl.models.base import State
 from batdl.models.life import LifeModel
+from batdl.models.neural import NeuralLifeBase
 from batdl.models.regressors import Fitted, Regressor
 from batdl.nets.encoders import ScaledEncoder
 from batdl.nets.scaling import Standardize
 from batdl.plots import Exhibit
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
-from batdl.training.fit import train_task
-from batdl.training.task import Task, Training
+from batdl.training.fit import TrainingJob
+from batdl.training.task import Task
 
 
 def log_lives(examples: Sequence[Example]) -> np.ndarray:
@@ -84,12 +85,11 @@ class LifeTask(Task):
 
 
 @dataclass(kw_only=True, eq=False)
-class NeuralLifeModel(LifeModel):
+class NeuralLifeModel(NeuralLifeBase):
     """A linear head on any `encoder`, which is built from the shapes of its `inputs`."""
 
     encoder: Callable[..., nn.Module]
     inputs: Inputs = field(default_factory=Inputs)
-    training: Training = field(default_factory=Training)
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -98,17 +98,23 @@ class NeuralLifeModel(LifeModel):
     def new_task(self) -> LifeTask:
         return LifeTask(ScaledEncoder(self.encoder, self._shapes))
 
-    def _fit_life(self, train: list[Example], val: list[Example], context: Context) -> None:
-        data = EarlyDataModule(
+    def _features(self, cells: list[Cell]) -> Batch:
+        return self.inputs.of(cells, self.early_cycles)
+
+    def _data(self, train: list[Example], val: list[Example]) -> EarlyDataModule:
+        return EarlyDataModule(
             train, val, self.inputs, self.early_cycles, lambda some: {"log_life": log_lives(some)}
         )
+
+    def _prepare(
+        self, train: list[Example], val: list[Example], context: Context
+    ) -> TrainingJob[Task]:
+        data = self._data(train, val)
         self._shapes = data.shapes
-        self._task = train_task(
-            lambda: self.new_task().fit_scales(data.train), data, self.training, context
-        )
+        return self._job(data, context)
 
     def _log_life(self, cells: list[Cell]) -> np.ndarray:
-        return self._task.infer(self.inputs.of(cells, self.early_cycles))
+        return self._task.infer(self._features(cells))
 
     def _life_state(self) -> State:
         return {"shapes": self._shapes, "weights": self._task.state_dict()}

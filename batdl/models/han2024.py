@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from torch import Tensor, nn
@@ -16,14 +16,16 @@ from batdl.curves.shape import after_history, future_cycles
 from batdl.datamodules.tensors import Batch
 from batdl.datamodules.trajectory import TrajectoryDataModule, trajectory_inputs
 from batdl.forecast import Forecast
-from batdl.models.base import Model, State
+from batdl.models.base import State
 from batdl.models.life import hold_within, life_bounds
+from batdl.models.neural import NeuralModel
 from batdl.nets.scaling import Standardize
+from batdl.nets.trajectory import Seq2Seq
 from batdl.nets.trend import trend_matching_loss
 from batdl.preprocess.labels import POINTS, Example, capacity_levels
 from batdl.training.context import Context
-from batdl.training.fit import train_task
-from batdl.training.task import Task, Training
+from batdl.training.fit import TrainingJob
+from batdl.training.task import Task
 
 _SEQUENCES = 2
 
@@ -75,7 +77,7 @@ class TrajectoryTask(Task):
 
 
 @dataclass(kw_only=True, eq=False)
-class TrajectoryModel(Model):
+class TrajectoryModel(NeuralModel):
     """Forecasts the fade curve from the ΔQ mean and variance sequences.
 
     Attributes:
@@ -86,27 +88,34 @@ class TrajectoryModel(Model):
     net: Callable[..., nn.Module]
     trend_matching: bool = False
     trend_weight: float = 0.1
-    training: Training = field(default_factory=Training)
 
     @property
     def needs(self) -> tuple[str, ...]:
         return (CAPACITY, CAPACITY_CURVE)
 
+    @property
+    def stackable(self) -> bool:
+        settings = getattr(self.net, "keywords", {})
+        return getattr(self.net, "func", self.net) is Seq2Seq and not settings.get("dropout")
+
     def new_task(self) -> TrajectoryTask:
         net = self.net(inputs=_SEQUENCES, points=POINTS)
         return TrajectoryTask(net, self.trend_weight if self.trend_matching else 0.0)
 
-    def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
-        data = TrajectoryDataModule(train, val, self.early_cycles, self.eol_fraction)
+    def _features(self, cells: list[Cell]) -> Batch:
+        return trajectory_inputs(cells, self.early_cycles, self.eol_fraction)
+
+    def _data(self, train: list[Example], val: list[Example]) -> TrajectoryDataModule:
+        return TrajectoryDataModule(train, val, self.early_cycles, self.eol_fraction)
+
+    def _prepare(
+        self, train: list[Example], val: list[Example], context: Context
+    ) -> TrainingJob[Task]:
         self._bounds = life_bounds(train, self.early_cycles)
-        self._task = train_task(
-            lambda: self.new_task().fit_scales(data.train), data, self.training, context
-        )
+        return super()._prepare(train, val, context)
 
     def _predict(self, cells: list[Cell]) -> list[Forecast]:
-        log_points = self._task.infer(
-            trajectory_inputs(cells, self.early_cycles, self.eol_fraction)
-        )
+        log_points = self._task.infer(self._features(cells))
         return [self._forecast(cell, row) for cell, row in zip(cells, log_points, strict=True)]
 
     def _forecast(self, cell: Cell, log_points: np.ndarray) -> Forecast:

@@ -11,20 +11,20 @@ from torch import Tensor
 
 from batdl.cell import CAPACITY, Cell
 from batdl.datamodules.series import SeriesDataModule, series_inputs
-from batdl.datamodules.tensors import Batch
+from batdl.datamodules.tensors import Batch, to_tensors
 from batdl.errors import BatdlError
 from batdl.features.selection import forward_selection, pearson
 from batdl.features.series import SERIES, series_cycles
 from batdl.models.base import State
-from batdl.models.life import LifeModel
+from batdl.models.neural import NeuralLifeBase
 from batdl.models.regressors import ElasticNet, Fitted, Regressor, cv_folds
 from batdl.nets.autoencoder import GRUAutoencoders
 from batdl.nets.scaling import Standardize
 from batdl.plots import Bars, Exhibit, Heatmap, Lines, Table
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
-from batdl.training.fit import train_task
-from batdl.training.task import Task, Training
+from batdl.training.fit import TrainingJob
+from batdl.training.task import Task
 
 
 class AutoencoderTask(Task):
@@ -74,7 +74,7 @@ class Analysis:
 
 
 @dataclass(kw_only=True, eq=False)
-class AutoencoderModel(LifeModel):
+class AutoencoderModel(NeuralLifeBase):
     """Both stages, fitted and saved as one.
 
     Attributes:
@@ -88,7 +88,6 @@ class AutoencoderModel(LifeModel):
     net: Callable[..., GRUAutoencoders] = GRUAutoencoders
     select: bool = True
     head: Regressor = field(default_factory=lambda: ElasticNet(folds=10, repeats=3))
-    training: Training = field(default_factory=Training)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -108,30 +107,48 @@ class AutoencoderModel(LifeModel):
         net = self.net(channels=len(self.channels), cycles=cycles)
         return AutoencoderTask(net, cycles, self.channels)
 
-    def _fit_life(self, train: list[Example], val: list[Example], context: Context) -> None:
+    def _features(self, cells: list[Cell]) -> Batch:
+        return series_inputs(cells, self.channels, self.early_cycles)
+
+    def _data(self, train: list[Example], val: list[Example]) -> SeriesDataModule:
         cells, val_cells = ([example.cell for example in some] for some in (train, val))
-        data = SeriesDataModule(cells, val_cells, self.channels, self.early_cycles)
-        self._task = train_task(
-            lambda: self.new_task().fit_scales(data.train), data, self.training, context
-        )
-        codes, life = self._task.infer(data.train), np.array([example.life for example in train])
-        folds = cv_folds(len(life), folds=10, repeats=3, seed=context.seed)
+        return SeriesDataModule(cells, val_cells, self.channels, self.early_cycles)
+
+    def _prepare(
+        self, train: list[Example], val: list[Example], context: Context
+    ) -> TrainingJob[Task]:
+        job = super()._prepare(train, val, context)
+        self._for_head: State | None = {
+            "series": job.data.train["series"].numpy(),
+            "life": np.array([example.life for example in train]),
+            "cell_ids": [example.cell.cell_id for example in train],
+            "seed": context.seed,
+        }
+        return job
+
+    def _finish(self) -> None:
+        """The second stage: select codes, and fit the head on them."""
+        assert self._for_head is not None and isinstance(self._task, AutoencoderTask)
+        cells, self._for_head = self._for_head, None
+        train, life, seed = to_tensors({"series": cells["series"]}), cells["life"], cells["seed"]
+        codes = self._task.infer(train)
+        folds = cv_folds(len(life), folds=10, repeats=3, seed=seed)
         order, errors = forward_selection(codes, np.log(life), folds)
 
         shown = [int(life.argmin()), int(life.argmax())]
-        series = data.train["series"][shown]
+        series = train["series"][shown]
         with torch.no_grad():
-            losses, reconstructions = self._task.losses(data.train), self._task.reconstruct(series)
+            losses, reconstructions = self._task.losses(train), self._task.reconstruct(series)
         self._analysis = Analysis(
             order,
             errors,
             correlations=pearson(np.column_stack([codes, life])),
             unexplained=np.array([float(losses[name]) for name in self.channels]),
-            cell_ids=[cells[index].cell_id for index in shown],
+            cell_ids=[cells["cell_ids"][index] for index in shown],
             series=series.numpy(),
             reconstructions=reconstructions.numpy(),
         )
-        self._fitted = self.head.fit(codes[:, self._kept], np.log(life), context.seed)
+        self._fitted = self.head.fit(codes[:, self._kept], np.log(life), seed)
 
     @property
     def _kept(self) -> np.ndarray:
@@ -139,7 +156,7 @@ class AutoencoderModel(LifeModel):
         return order[: errors.argmin() + 1] if self.select else order
 
     def _log_life(self, cells: list[Cell]) -> np.ndarray:
-        codes = self._task.infer(series_inputs(cells, self.channels, self.early_cycles))
+        codes = self._task.infer(self._features(cells))
         return self._fitted.predict(codes[:, self._kept])
 
     def exhibits(self) -> list[Exhibit]:
@@ -189,6 +206,8 @@ class AutoencoderModel(LifeModel):
         return Lines(f"Reconstruction of {name}", "Cycle", name, lines, caption)
 
     def _life_state(self) -> State:
+        if self._for_head is not None:  # between the stages, as in a checkpoint
+            return {"weights": self._task.state_dict(), "for_head": self._for_head}
         return {
             "weights": self._task.state_dict(),
             "analysis": asdict(self._analysis),
@@ -197,4 +216,6 @@ class AutoencoderModel(LifeModel):
 
     def _restore_life(self, state: State) -> None:
         self._task = self.new_task().load_arrays(state["weights"])
-        self._analysis, self._fitted = Analysis(**state["analysis"]), Fitted(**state["head"])
+        self._for_head = state.get("for_head")
+        if self._for_head is None:
+            self._analysis, self._fitted = Analysis(**state["analysis"]), Fitted(**state["head"])

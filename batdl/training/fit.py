@@ -3,31 +3,133 @@
 from __future__ import annotations
 
 import logging
-import pickle
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
-from io import BytesIO
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, TypeVar
 
 import torch
-from lightning import Trainer
-from lightning.pytorch.loggers import TensorBoardLogger
-from lightning.pytorch.plugins.environments import LightningEnvironment
-from lightning.pytorch.plugins.io import TorchCheckpointIO
+from lightning import Callback, Trainer
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-from batdl.atomic import atomic
 from batdl.datamodules.tensors import TensorDataModule
 from batdl.errors import BatdlError
-from batdl.training.context import Context, Hardware
+from batdl.training.checkpoints import (
+    VERSION_KEY,
+    CheckpointIO,
+    mark_epochs_done,
+    read_checkpoint,
+)
+from batdl.training.context import Context
+from batdl.training.devices import confined, device_name, settle
+from batdl.training.loggers import loggers_of
 from batdl.training.monitor import Monitor
-from batdl.training.task import Task, Training
+from batdl.training.settings import Training
+from batdl.training.task import Task
+from batdl.training.trainer import new_trainer, quiet, require, with_trainer_options
 
-CHECKPOINT_VERSION = 1
-T = TypeVar("T", bound=Task)
+__all__ = ["TrainingJob", "require", "train_task"]
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T", bound=Task, covariant=True)
+
+
+@dataclass(frozen=True)
+class TrainingJob(Generic[T]):
+    """One network to train.
+
+    Attributes:
+        build: Makes the untrained task, with its scaling fitted.
+        keep_best: False keeps the last weights, even where there are validation samples.
+    """
+
+    build: Callable[[], T]
+    data: TensorDataModule
+    plan: Training
+    context: Context
+    keep_best: bool = True
+
+    def new_task(self) -> T:
+        """The untrained task, from the context's seed. The data's batches get that seed too."""
+        self.data.batch_size, self.data.seed = self.plan.batch_size, self.context.seed
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(self.context.seed)
+            try:
+                task = self.build()
+                task.plan = self.plan
+                task.configure_optimizers()
+            except (TypeError, ValueError) as error:  # how PyTorch refuses a size or a rate
+                raise BatdlError(f"The model's settings do not work: {error}") from error
+        return task
+
+    def settled(self) -> TrainingJob[T]:
+        """The job on a device that works, and with the `Trainer`'s own number of epochs."""
+        plan, hardware = with_trainer_options(self.plan, settle(self.context.hardware))
+        return replace(self, plan=plan, context=replace(self.context, hardware=hardware))
+
+    def unwatched(self, task: Task) -> bool:
+        """Whether no callback, scheduler, `Trainer` option or user's hook could see a shortcut."""
+        hardware = self.context.hardware
+        return (
+            not (self.context.callbacks or hardware.options or hardware.strategy != "auto")
+            and (self.plan.scheduler, self.plan.scheduler_interval) == (None, None)
+            and all(type(each).__module__.startswith("batdl.") for each in (task, self.data))
+        )
+
+    @property
+    def checkpoint(self) -> Path | None:
+        return self.context.checkpoints and self.context.checkpoints / "last.ckpt"
+
+    def run(self) -> T:
+        """See `train_task`."""
+        job = self.settled()
+        with confined(job.context.hardware), quiet():
+            task = job.new_task()
+            saved = job._saved()
+            if saved and saved["callbacks"][Monitor.__qualname__]["finished"]:
+                task.load_state_dict(saved["state_dict"])
+            else:
+                job._fit(task, resume=saved is not None)
+        job.context.trained_on.add(device_name(job.context.hardware))
+        job.context.report(1.0)
+        task.trainer = None  # lets go of the training tensors
+        return task.cpu().float().eval()
+
+    def _saved(self) -> dict[str, Any] | None:
+        if self.checkpoint is None or not self.checkpoint.is_file():
+            return None
+        saved = read_checkpoint(self.checkpoint)
+        if Monitor.__qualname__ not in saved.get("callbacks", {}):
+            raise BatdlError(f"{self.checkpoint} is not this run's. Move it elsewhere.")
+        if saved.get(VERSION_KEY) == 1:  # which counted Lightning's packed epochs
+            passes = saved["loops"]["fit_loop"]["epoch_loop.batch_progress"]["current"]["ready"]
+            passes //= self.data.steps_per_pass
+            mark_epochs_done(saved, (saved["epoch"] + 1) * passes, passes)
+            CheckpointIO().save_checkpoint(saved | {VERSION_KEY: 2}, self.checkpoint)
+        return saved
+
+    def _fit(self, task: Task, resume: bool) -> None:
+        context, hardware = self.context, self.context.hardware
+        spawned = hardware.strategy != "auto" or "strategy" in hardware.options
+        # Lightning takes as long to begin and end an epoch as a small network takes for a pass.
+        passes = self.plan.passes if self.unwatched(task) and not resume else None
+        monitor = Monitor(
+            self.plan,
+            context.seed,
+            self.checkpoint,
+            hardware.checkpoint_every_s,
+            None if spawned else context.progress,  # other processes cannot call back
+            passes,
+            self.keep_best,
+        )
+        callbacks = context.callbacks(context.name) if context.callbacks else []
+        validate = bool(self.data.val)
+        if not validate:
+            _warn_of_idle(callbacks)
+        with loggers_of(context) as loggers:
+            trainer = new_trainer(context, monitor, loggers, callbacks, validate=validate)
+            run_trainer(trainer, task, self.data, passes, self.checkpoint if resume else None)
 
 
 def train_task(
@@ -37,115 +139,43 @@ def train_task(
 
     A checkpoint in the context's folder is taken up where it stopped.
     """
-    checkpoint = context.checkpoints and context.checkpoints / "last.ckpt"
-    plan = replace(plan, validate_every=min(plan.validate_every, plan.epochs))
-    data.batch_size, data.seed, data.passes = plan.batch_size, context.seed, plan.passes
-    with torch.random.fork_rng(devices=[]), _quiet():
-        torch.manual_seed(context.seed)
-        try:
-            task = build()
-            task.plan, task.steps_per_pass = plan, data.steps_per_pass
-            task.configure_optimizers()
-        except (TypeError, ValueError) as error:  # how PyTorch refuses a size or a rate
-            raise BatdlError(f"The model's settings do not work: {error}") from error
-        saved = _Checkpoints().load_checkpoint(checkpoint) if _exists(checkpoint) else None
-        if saved and saved["callbacks"][Monitor.__qualname__]["finished"]:
-            task.load_state_dict(saved["state_dict"])
-        else:
-            trainer = _trainer(plan, context, checkpoint, validate=bool(data.val))
-            try:
-                trainer.fit(task, datamodule=data, ckpt_path=checkpoint if saved else None)
-            except SystemExit as stop:  # how Lightning ends on a signal, on SIGTERM with status 0
-                raise KeyboardInterrupt from stop
-            except torch.multiprocessing.ProcessRaisedException as error:
-                _, ours, message = str(error).strip().rpartition(f"{BatdlError.__name__}: ")
-                if not ours:
-                    raise
-                raise BatdlError(message) from error
-    context.report(1.0)
-    task.trainer = None  # lets go of the training tensors
-    return task.cpu().eval()
+    return TrainingJob(build, data, plan, context).run()
 
 
-def require(hardware: Hardware) -> None:
-    """Fail at once, and clearly, if this machine lacks what the `trainer` config asks for."""
-    if hardware.accelerator in ("gpu", "cuda") and not (
-        torch.cuda.is_available() or torch.backends.mps.is_available()
-    ):
-        raise BatdlError(
-            f"The trainer config asks for a GPU, but PyTorch {torch.__version__} finds none. Use "
-            "trainer=cpu, or install a CUDA build of PyTorch on a machine with a GPU."
-        )
+def run_trainer(
+    trainer: Trainer, task: Task, data: TensorDataModule, passes: int | None, resume: Path | None
+) -> None:
+    """`trainer.fit`, with short errors. With `passes`, so many are packed into each epoch."""
+    data.passes, task.packed_steps = passes or 1, passes and data.steps_per_pass
     try:
-        with _quiet():
-            _trainer(Training(), Context(hardware=hardware), None, validate=False)
-    except (MisconfigurationException, ValueError, TypeError) as error:
+        with torch.random.fork_rng(devices=[]):
+            trainer.fit(task, datamodule=data, ckpt_path=resume)
+    except SystemExit as stop:  # how Lightning ends on a signal, on SIGTERM with status 0
+        raise KeyboardInterrupt from stop
+    except MisconfigurationException as error:
         raise BatdlError(f"The trainer config does not work here: {error}") from error
+    except RuntimeError as error:
+        if isinstance(error, torch.OutOfMemoryError):
+            raise BatdlError(
+                "The GPU ran out of memory. Lower workers or model.training.batch_size, or use "
+                "trainer=cpu."
+            ) from error
+        if "conditioned on metric" in str(error):
+            raise BatdlError(f"The callbacks config does not work: {error}") from error
+        raise
+    except torch.multiprocessing.ProcessRaisedException as error:
+        _, ours, message = str(error).strip().rpartition(f"{BatdlError.__name__}: ")
+        if not ours:
+            raise
+        raise BatdlError(message) from error
+    finally:
+        data.passes, task.packed_steps = 1, None
 
 
-def _exists(path: Path | None) -> bool:
-    return path is not None and path.is_file()
-
-
-def _trainer(plan: Training, context: Context, checkpoint: Path | None, validate: bool) -> Trainer:
-    hardware = context.hardware
-    spawned = hardware.strategy != "auto"  # other processes cannot call back into this one
-    progress = None if spawned else context.progress
-    logs = context.tensorboard
-    return Trainer(
-        accelerator=hardware.accelerator,
-        devices=hardware.devices,
-        strategy=hardware.strategy,
-        precision=cast(Any, hardware.precision),
-        max_epochs=plan.epochs // plan.passes,
-        check_val_every_n_epoch=plan.validate_every // plan.passes,
-        limit_val_batches=None if validate else 0,
-        num_sanity_val_steps=0,
-        gradient_clip_val=plan.gradient_clip,
-        callbacks=[Monitor(plan, context.seed, checkpoint, hardware.checkpoint_every_s, progress)],
-        logger=TensorBoardLogger(logs, name="", version="", default_hp_metric=False)
-        if logs
-        else False,
-        # With its own environment, a fit inside a Slurm job is not taken for one of its ranks.
-        plugins=[_Checkpoints(), LightningEnvironment()],
-        deterministic="warn" if torch.cuda.is_available() else None,
-        use_distributed_sampler=False,
-        enable_checkpointing=False,
-        enable_progress_bar=False,
-        enable_model_summary=False,
-    )
-
-
-class _Checkpoints(TorchCheckpointIO):
-    """Versioned checkpoints, written atomically and read without running any code."""
-
-    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, *_: Any, **__: Any) -> None:
-        buffer = BytesIO()
-        torch.save(checkpoint | {"batdl_checkpoint_version": CHECKPOINT_VERSION}, buffer)
-        with atomic(Path(path)) as scratch:
-            scratch.write_bytes(buffer.getvalue())
-
-    def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
-        try:
-            checkpoint: dict[str, Any] = torch.load(path, map_location="cpu", weights_only=True)
-        except (RuntimeError, EOFError, OSError, pickle.UnpicklingError) as error:
-            raise BatdlError(f"{path} is damaged. Delete it to start that fit afresh.") from error
-        if checkpoint["batdl_checkpoint_version"] > CHECKPOINT_VERSION:
-            raise BatdlError(f"{path} was written by a newer batdl. Upgrade batdl.")
-        return checkpoint
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Hide Lightning's banner and tips, which would repeat for every repeat and fold."""
-    loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
-    levels = [logger.level for logger in loggers]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module=r"lightning\.")
-        for logger in loggers:
-            logger.setLevel(logging.WARNING)
-        try:
-            yield
-        finally:
-            for logger, level in zip(loggers, levels, strict=True):
-                logger.setLevel(level)
+def _warn_of_idle(callbacks: Sequence[Callback]) -> None:
+    for callback in callbacks:
+        if str(metric := getattr(callback, "monitor", "")).startswith("val/"):
+            log.warning(
+                "%s watches %s, but this network has no validation cells, so it does nothing.",
+                *(type(callback).__name__, metric),
+            )

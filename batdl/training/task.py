@@ -1,93 +1,129 @@
-"""The LightningModule under every network, and the settings of its optimisation."""
+"""The LightningModule under every network."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, Self
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self, cast
 
 import numpy as np
 import torch
 from lightning import LightningModule
-from lightning.pytorch.utilities.types import OptimizerLRScheduler
+from lightning.pytorch.plugins import MixedPrecision
 from torch import Tensor
 
 from batdl.datamodules.tensors import Batch, batch_length
 from batdl.errors import BatdlError
+from batdl.training.checkpoints import MODEL, model_in, read_checkpoint
+from batdl.training.schedule import scheduler_config
+from batdl.training.settings import Training
 
-
-@dataclass(frozen=True)
-class Training:
-    """How a network is optimised.
-
-    Attributes:
-        batch_size: None trains on all samples at once.
-        validate_every: Epochs between validations. The best validated weights are kept; with no
-            validation cells, the last.
-        patience: Stop after this many epochs without a better validation loss.
-        cosine_decay: Lower the learning rate to zero along a half cosine.
-        gradient_clip: The greatest norm of the gradient.
-    """
-
-    epochs: int = 300
-    batch_size: int | None = None
-    optimizer: Callable[..., torch.optim.Optimizer] = field(
-        default_factory=lambda: partial(torch.optim.Adam, lr=1e-3)
-    )
-    validate_every: int = 1
-    patience: int | None = None
-    cosine_decay: bool = False
-    gradient_clip: float | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("epochs", "batch_size", "validate_every", "patience"):
-            value = getattr(self, name)
-            if value is None and name in ("batch_size", "patience"):
-                continue
-            if not isinstance(value, int) or value < 1:
-                raise BatdlError(f"training.{name} must be a positive whole number, not {value}.")
-
-    @property
-    def passes(self) -> int:
-        """The epochs that run as one of Lightning's, which takes time to begin and to end."""
-        return math.gcd(self.epochs, self.validate_every)
+__all__ = ["Task", "Training"]
 
 
 class Task(LightningModule):
-    """A network with its loss. A subclass defines `forward(batch)` and `losses(batch)`."""
+    """A network with its loss. A subclass defines `forward(batch)` and `losses(batch)`.
 
-    plan: Training
-    steps_per_pass = 1
+    It logs `losses` as `train/NAME`, and `scores` as `val/NAME` and `test/NAME`, once an epoch.
+
+    Attributes:
+        plan: The optimiser, the scheduler and the gradient clipping.
+        model_record: The model around this network, as plain data. Checkpoints carry it.
+        packed_steps: While `train_task` packs several passes into one of Lightning's epochs, the
+            steps of a pass. Its `Monitor` then does the logging.
+    """
+
+    plan = Training()
+    model_record: dict[str, Any] | None = None
+    packed_steps: int | None = None
+
+    # What a subclass defines.
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         """The scalar to minimise under "loss", and any other scalars worth plotting."""
         raise NotImplementedError
 
     def scores(self, batch: Batch) -> dict[str, Tensor]:
-        """The same for validation cells; "loss" decides which weights are kept."""
+        """The same for validation and test cells; "loss" decides which weights are kept."""
         return self.losses(batch)
 
-    def training_step(self, batch: Batch, index: int) -> dict[str, Tensor]:
-        return self.losses(batch)
+    def fit_scales(self, train: Batch) -> Task:
+        """Fit any scaling inside the network to the training samples."""
+        return self
 
-    def validation_step(self, batch: Batch, index: int) -> dict[str, Tensor]:
-        return self.scores(batch)
+    # What Lightning calls.
 
-    def configure_optimizers(self) -> OptimizerLRScheduler:
-        optimizer = self.plan.optimizer(self.parameters())
-        if not self.plan.cosine_decay:
-            return optimizer
-        decay = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, self.plan.epochs)
-        return {
-            "optimizer": optimizer,
-            "lr_scheduler": {
-                "scheduler": decay,
-                "interval": "step",
-                "frequency": self.steps_per_pass,
-            },
-        }
+    def training_step(self, batch: Batch, batch_idx: int) -> dict[str, Tensor]:
+        return self._logged("train", self.losses(batch), batch)
+
+    def validation_step(self, batch: Batch, batch_idx: int) -> dict[str, Tensor]:
+        return self._logged("val", self.scores(batch), batch)
+
+    def test_step(self, batch: Batch, batch_idx: int) -> dict[str, Tensor]:
+        return self._logged("test", self.scores(batch), batch)
+
+    def predict_step(self, batch: Batch, batch_idx: int) -> Tensor:
+        return cast(Tensor, self(batch))
+
+    def configure_optimizers(self) -> Any:
+        trainer, unfused = self._trainer, {}
+        if (
+            trainer is not None
+            and isinstance(trainer.precision_plugin, MixedPrecision)
+            and (trainer.gradient_clip_val or self.plan.gradient_clip)
+            and getattr(self.plan.optimizer, "keywords", {}).get("fused")
+        ):
+            unfused = {"fused": False}  # a fused step unscales the gradients too late to clip them
+        optimizer = self.plan.optimizer(self.parameters(), **unfused)
+        config = scheduler_config(self.plan, optimizer, None if self.packed_steps else trainer)
+        if config and self.packed_steps:
+            config |= {"interval": "step", "frequency": self.packed_steps}
+        return {"optimizer": optimizer, "lr_scheduler": config} if config else optimizer
+
+    def configure_gradient_clipping(
+        self,
+        optimizer: torch.optim.Optimizer,
+        gradient_clip_val: float | None = None,
+        gradient_clip_algorithm: str | None = None,
+    ) -> None:
+        if limit := self.plan.gradient_clip if gradient_clip_val is None else gradient_clip_val:
+            self.clip_gradients(optimizer, limit, gradient_clip_algorithm)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if self.model_record is not None:
+            checkpoint[MODEL] = self.model_record
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls,
+        checkpoint_path: Any,
+        map_location: Any = None,
+        hparams_file: Any = None,
+        strict: bool | None = None,
+        **arguments: Any,
+    ) -> Self:
+        """The module of a checkpoint, on the CPU unless `map_location` names a device.
+
+        A model's checkpoint holds all its settings. That of any other task needs the arguments of
+        its `__init__`, as in Lightning.
+        """
+        weights_only = {k: arguments.pop(k) for k in ("weights_only",) if k in arguments}
+        checkpoint = read_checkpoint(checkpoint_path)
+        if arguments or MODEL not in checkpoint:
+            if hasattr(checkpoint_path, "seek"):
+                checkpoint_path.seek(0)
+            load = super().load_from_checkpoint
+            options = weights_only | arguments
+            return cast(Self, load(checkpoint_path, map_location, hparams_file, strict, **options))
+        folder = Path(checkpoint_path).parent if isinstance(checkpoint_path, str | Path) else None
+        task = model_in(checkpoint[MODEL], folder).module
+        if not isinstance(task, cls):
+            raise BatdlError(f"{checkpoint_path} holds a {type(task).__name__}, not this class.")
+        task.on_load_checkpoint(checkpoint)
+        task.load_state_dict(checkpoint["state_dict"], strict=strict is not False)
+        return task.to(map_location) if isinstance(map_location, str | torch.device) else task
+
+    # What models call.
 
     def infer(self, batch: Batch, chunk: int = 256) -> np.ndarray:
         """`forward` without gradients or dropout, on the module's device, as float64."""
@@ -103,3 +139,17 @@ class Task(LightningModule):
         """Load a `state_dict` whose tensors may have become NumPy arrays."""
         self.load_state_dict({name: torch.as_tensor(array) for name, array in state.items()})
         return self
+
+    def _logged(self, stage: str, values: dict[str, Tensor], batch: Batch) -> dict[str, Tensor]:
+        if self._trainer is not None and not self.packed_steps:
+            for name, value in values.items():
+                self.log(
+                    f"{stage}/{name}",
+                    value,
+                    prog_bar=name == "loss",
+                    on_step=False,
+                    on_epoch=True,
+                    sync_dist=self.trainer.world_size > 1,
+                    batch_size=batch_length(batch),
+                )
+        return values

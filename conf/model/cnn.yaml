@@ -1,4 +1,8 @@
 # Chapman 2023: a CNN on the cycle-by-voltage image, joined with the summary features.
+defaults:
+  - training: default
+  - _self_
+
 _target_: batdl.catalog.NeuralLifeModel
 inputs:
   _target_: batdl.catalog.Inputs
@@ -13,14 +17,6 @@ encoder:
   kernel_size: 3
   hidden_sizes: [128]
 training:
-  _target_: batdl.catalog.Training
   epochs: 150
-  batch_size: null
-  validate_every: 10
-  patience: null
-  cosine_decay: true
   optimizer:
-    _target_: torch.optim.Adam
-    _partial_: true
-    lr: 0.01
     weight_decay: 0.03

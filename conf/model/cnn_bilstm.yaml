@@ -1,4 +1,8 @@
 # Han 2024: strided CNN and a bidirectional LSTM.
+defaults:
+  - training: han2024
+  - _self_
+
 _target_: batdl.catalog.TrajectoryModel
 net:
   _target_: batdl.catalog.CnnLstm
@@ -10,16 +14,3 @@ net:
   hidden_size: 32
 trend_matching: false
 trend_weight: 0.1
-training:
-  _target_: batdl.catalog.Training
-  epochs: 300
-  batch_size: null
-  validate_every: 10
-  patience: null
-  cosine_decay: true
-  optimizer:
-    _target_: torch.optim.AdamW
-    _partial_: true
-    lr: 0.006
-    weight_decay: 0.01
-    fused: true

@@ -1,6 +1,7 @@
 # Yao 2022: a GRU autoencoder for each feature series, and a regressor on their codes.
 defaults:
   - head: elastic_net  # model/head=gaussian_process or model/head=svr
+  - training: default
   - _self_
 
 _target_: batdl.catalog.AutoencoderModel
@@ -15,14 +16,7 @@ net:
   hidden_size: 8
   cycles_per_step: 5
 training:
-  _target_: batdl.catalog.Training
   epochs: 200
-  batch_size: null
-  validate_every: 10
-  patience: null
   cosine_decay: false
   optimizer:
-    _target_: torch.optim.Adam
-    _partial_: true
-    lr: 0.01
     weight_decay: 0.0

@@ -1,4 +1,8 @@
 # Richter 2020, model A: the masked LSTM encoder-decoder. Its input's length gives the life away.
+defaults:
+  - training: default
+  - _self_
+
 _target_: batdl.catalog.EncoderDecoderModel
 net:
   _target_: batdl.catalog.EncoderDecoder
@@ -16,14 +20,9 @@ soh_reference: nominal  # or maximum, as in the thesis
 stretched_copies: 270   # 0 in the thesis
 stretch: 1.3
 training:
-  _target_: batdl.catalog.Training
   epochs: 100
   batch_size: 16
   validate_every: 5
-  patience: null
-  cosine_decay: true
   gradient_clip: 1.0
   optimizer:
-    _target_: torch.optim.Adam
-    _partial_: true
     lr: 0.006

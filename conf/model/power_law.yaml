@@ -1,4 +1,8 @@
 # Liu 2021: a power law of fade, learned end to end from the summary features.
+defaults:
+  - training: default
+  - _self_
+
 _target_: batdl.catalog.PowerLawModel
 inputs:
   _target_: batdl.catalog.Inputs
@@ -15,14 +19,8 @@ search:           # a range is searched; a single number is fixed
   repeats: 100
   folds: 4
 training:
-  _target_: batdl.catalog.Training
   epochs: 1000
-  batch_size: null
   validate_every: 50
-  patience: null
-  cosine_decay: true
   optimizer:
-    _target_: torch.optim.Adam
-    _partial_: true
     lr: 0.03
     weight_decay: 0.0

@@ -1,4 +1,8 @@
 # Liu's power-law head on Chapman's CNN. Any encoder can take its place.
+defaults:
+  - training: default
+  - _self_
+
 _target_: batdl.catalog.PowerLawModel
 inputs:
   _target_: batdl.catalog.Inputs
@@ -19,14 +23,6 @@ search:
   l1_ratio: 0.0
   alpha: 0.001
 training:
-  _target_: batdl.catalog.Training
   epochs: 200
-  batch_size: null
-  validate_every: 10
-  patience: null
-  cosine_decay: true
   optimizer:
-    _target_: torch.optim.Adam
-    _partial_: true
-    lr: 0.01
     weight_decay: 0.005

@@ -1,6 +1,7 @@
 """What every model must do. A new file in conf/model/ is tested here with no further work."""
 
 import copy
+import functools
 import pickle
 import shutil
 from dataclasses import replace
@@ -10,20 +11,44 @@ import pandas as pd
 import pytest
 import torch
 from lightning import Trainer
+from lightning.pytorch.callbacks import EarlyStopping, LearningRateMonitor, ModelCheckpoint
+from lightning.pytorch.loggers import CSVLogger
 
 import batdl
 from batdl.cell import Channel
 from batdl.cli.main import main
+from batdl.models.neural import NeuralModel
 from batdl.training.context import Context, Hardware
-from tests.support import MODELS, assert_same_forecasts, quick
+from tests.support import MODELS, SILENT, assert_same_forecasts, quick
 
 each_model = pytest.mark.parametrize("name", MODELS)
 
 
+@functools.cache
+def _created(name, *overrides):
+    return batdl.create_model(name, *quick(name), *overrides)
+
+
+def create(name, *overrides):
+    return copy.deepcopy(_created(name, *overrides))
+
+
 def fit(name, cells, *overrides, accelerator="cpu", precision="32-true"):
     context = Context(seed=3, hardware=Hardware(accelerator=accelerator, precision=precision))
-    model = batdl.create_model(name, *quick(name), *overrides)
-    return model.fit(cells[:20], cells[20:24], context=context)
+    return create(name, *overrides).fit(cells[:20], cells[20:24], context=context)
+
+
+@pytest.fixture(scope="module")
+def fitted(demo):
+    """Each model, fitted once for the tests that only read it."""
+    return functools.cache(lambda name, *overrides: fit(name, demo, *overrides))
+
+
+@pytest.fixture(scope="module")
+def store(demo, tmp_path_factory):
+    path = tmp_path_factory.mktemp("store") / "cells.h5"
+    batdl.write_store(demo[:15], path)
+    return path
 
 
 def with_another_future(cell, last_kept):
@@ -39,10 +64,10 @@ def with_another_future(cell, last_kept):
 
 @each_model
 @pytest.mark.parametrize("early_cycles", [20, 100])
-def test_no_cycle_after_the_early_window_reaches_a_forecast(name, early_cycles, demo):
-    if not batdl.create_model(name).early_life:
+def test_no_cycle_after_the_early_window_reaches_a_forecast(name, early_cycles, demo, fitted):
+    if not create(name).early_life:
         pytest.skip("this model reads whole records by design")
-    model = fit(name, demo, f"early_cycles={early_cycles}")
+    model = fitted(name, *[f"early_cycles={early_cycles}"] * (early_cycles != 100))
     changed = [with_another_future(cell, early_cycles) for cell in demo[24:]]
     forecasts = model.predict(demo[24:])
     assert_same_forecasts(forecasts, model.predict(changed))
@@ -55,20 +80,19 @@ def test_no_cycle_after_the_early_window_reaches_a_forecast(name, early_cycles, 
 
 
 @each_model
-def test_the_same_seed_gives_the_same_model_and_saving_keeps_it(name, demo, tmp_path):
-    first = fit(name, demo)
+def test_the_same_seed_gives_the_same_model_and_saving_keeps_it(name, demo, fitted, tmp_path):
+    first = fitted(name).predict(demo[24:])
     torch.manual_seed(123)
     fit(name, demo).save(tmp_path / "model")
     loaded = batdl.load_model(tmp_path / "model")
-    assert_same_forecasts(first.predict(demo[24:]), loaded.predict(demo[24:]))
+    assert_same_forecasts(first, loaded.predict(demo[24:]))
     alone = loaded.predict(demo[26:27])[0]  # a forecast does not depend on the cells beside it
-    assert alone.life == pytest.approx(first.predict(demo[24:])[2].life, rel=1e-4)
+    assert alone.life == pytest.approx(first[2].life, rel=1e-4)
 
 
 @each_model
-def test_a_run_and_its_copied_model_agree_through_the_commands(name, demo, tmp_path):
-    store, run = tmp_path / "cells.h5", tmp_path / "run"
-    batdl.write_store(demo, store)
+def test_a_run_and_its_copied_model_agree_through_the_commands(name, store, tmp_path):
+    run = tmp_path / "run"
     words = [f"model={name}", *quick(name), "data=file", f"data.path={store}", "trainer=cpu"]
     assert main(["train", *words, f"hydra.run.dir={run}"]) == 0
     copied = shutil.copytree(run / "model", tmp_path / "elsewhere")
@@ -100,6 +124,38 @@ def test_networks_assume_no_cpu_and_use_every_parameter(name, demo, monkeypatch)
     assert all(0 < forecast.life < np.inf for forecast in model.predict(demo[24:]))
     if not seen:
         pytest.skip("this model trains no network")
+
+
+@each_model
+@pytest.mark.filterwarnings("ignore:.*smaller than the logging interval")
+def test_a_stock_trainer_fits_tests_predicts_and_reloads_a_neural_model(name, demo, tmp_path):
+    model, train, val, test = create(name), demo[:8], demo[8:11], demo[11:14]
+    if not isinstance(model, NeuralModel):
+        with pytest.raises(batdl.BatdlError, match="no LightningModule"):
+            model.to_lightning(train, val, test)
+        return
+    module, data = model.to_lightning(train, val, test)
+    best = ModelCheckpoint(tmp_path, monitor="val/loss")
+    callbacks = [best, EarlyStopping("val/loss"), LearningRateMonitor("epoch")]
+    trainer = Trainer(max_epochs=2, logger=CSVLogger(tmp_path), callbacks=callbacks, **SILENT)
+    trainer.fit(module, data)
+    rows = pd.read_csv(f"{trainer.logger.log_dir}/metrics.csv")
+    for column in ("train/loss", "val/loss"):
+        assert rows.dropna(subset=column).epoch.tolist() == [0, 1]
+
+    loaded = type(module).load_from_checkpoint(best.best_model_path)
+    (validated,) = trainer.validate(loaded, data, verbose=False)
+    assert validated["val/loss"] == pytest.approx(float(best.best_model_score))
+    assert np.isfinite(trainer.test(loaded, data, verbose=False)[0]["test/loss"])
+    assert len(torch.cat(trainer.predict(loaded, data))) == len(test)
+
+    with pytest.raises(batdl.BatdlError, match="not been trained"):
+        model.predict(test)
+    model.from_lightning(loaded).save(tmp_path / "model")
+    forecasts = model.predict(test)
+    assert all(0 < forecast.life < np.inf for forecast in forecasts)
+    for other in (tmp_path / "model", best.best_model_path):
+        assert_same_forecasts(forecasts, batdl.load_model(other).predict(test))
 
 
 @each_model

@@ -18,14 +18,15 @@ from batdl.models.base import State
 from batdl.models.liu2021.convex import ConvexProblem
 from batdl.models.liu2021.law import Bounds, PowerLawBase
 from batdl.models.liu2021.search import Search, Trials
+from batdl.models.neural import NeuralModel
 from batdl.nets.encoders import ScaledEncoder
 from batdl.nets.power_law import PowerLawHead, bound_excess, log_fade
 from batdl.nets.scaling import Standardize
 from batdl.plots import Exhibit, Lines, Table
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
-from batdl.training.fit import train_task
-from batdl.training.task import Task, Training
+from batdl.training.fit import TrainingJob
+from batdl.training.task import Task
 
 _HINGE = 0.1  # the loss for each unit by which a cell breaks a constraint
 
@@ -77,7 +78,7 @@ class PowerLawTask(Task):
 
 
 @dataclass(kw_only=True, eq=False)
-class PowerLawModel(PowerLawBase):
+class PowerLawModel(PowerLawBase, NeuralModel):
     """Searches for the settings of eq. 2, then trains the head on them.
 
     Attributes:
@@ -89,7 +90,6 @@ class PowerLawModel(PowerLawBase):
     inputs: Inputs = field(default_factory=Inputs)
     encoder: Callable[..., nn.Module] | None = None
     search: Search = field(default_factory=Search)
-    training: Training = field(default_factory=Training)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -113,7 +113,20 @@ class PowerLawModel(PowerLawBase):
         features = Standardize(summary.shape[1]).fit(summary)(summary).double().numpy()
         return ConvexProblem(features, LogFades.of(train, self.eol_fraction, bounds.pivot), bounds)
 
-    def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
+    def _fades(self, examples: Sequence[Example]) -> LogFades:
+        return LogFades.of(examples, self.eol_fraction, self._bounds.pivot)
+
+    def _features(self, cells: list[Cell]) -> Batch:
+        return self.inputs.of(cells, self.early_cycles)
+
+    def _data(self, train: list[Example], val: list[Example]) -> EarlyDataModule:
+        return EarlyDataModule(
+            train, val, self.inputs, self.early_cycles, lambda some: asdict(self._fades(some))
+        )
+
+    def _prepare(
+        self, train: list[Example], val: list[Example], context: Context
+    ) -> TrainingJob[Task]:
         self._bounds = self.bounds_for(train)
         self._trials: Trials | None = None
         if (setting := self.search.fixed) is None:
@@ -122,20 +135,18 @@ class PowerLawModel(PowerLawBase):
             setting, context = trials.settings[trials.chosen], context.stage("head", 1, 2)
         self._setting: list[float] = setting.tolist()
 
-        def fades(examples: Sequence[Example]) -> LogFades:
-            return LogFades.of(examples, self.eol_fraction, self._bounds.pivot)
-
-        val = [] if self.encoder is None else val  # a convex problem is trained to its optimum
-        data = EarlyDataModule(
-            train, val, self.inputs, self.early_cycles, lambda some: asdict(fades(some))
-        )
-        self._shapes, typical = data.shapes, np.median(fades(train).own_laws(), axis=0)
-        self._task = train_task(
-            lambda: self.new_task().start_from(data.train, typical), data, self.training, context
+        data = self._data(train, val)
+        self._shapes, typical = data.shapes, np.median(self._fades(train).own_laws(), axis=0)
+        return TrainingJob(
+            lambda: self.new_task().start_from(data.train, typical),
+            data,
+            self.training,
+            context,
+            keep_best=self.encoder is not None,  # a convex problem is trained to its optimum
         )
 
     def _laws(self, cells: list[Cell]) -> np.ndarray:
-        return self._task.infer(self.inputs.of(cells, self.early_cycles))
+        return self._task.infer(self._features(cells))
 
     def exhibits(self) -> list[Exhibit]:
         (shortest, longest), (least, greatest) = self._bounds.life, self._bounds.exponent

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -15,12 +15,14 @@ from batdl.errors import BatdlError
 from batdl.features.charges import STEP_S, Minutes, by_minute, elapsed_s, samples, sound_charges
 from batdl.forecast import Forecast, first_crossing
 from batdl.models.base import Model, State
+from batdl.models.neural import NeuralModel
 from batdl.models.richter2020.envelope import Envelope, Facts, envelope_of, measured_facts, outside
 from batdl.plots import Exhibit, Table
 from batdl.preprocess.labels import Example, Fade
 from batdl.preprocess.repair import list_cycles
 from batdl.training.context import Context
-from batdl.training.task import Task, Training
+from batdl.training.fit import TrainingJob
+from batdl.training.task import Task
 
 THESIS_CYCLES = 1070
 _LONGEST_UNFLAGGED_CONTINUATION = 0.1  # of the life
@@ -51,20 +53,17 @@ class WholeRecordModel(Model):
 
 
 @dataclass(kw_only=True, eq=False)
-class ChargingModel(WholeRecordModel):
+class ChargingModel(WholeRecordModel, NeuralModel):
     """A network that turns charges into state of health: what `batdl whatif` can ask."""
-
-    training: Training = field(default_factory=Training)
 
     whatif_caveat: ClassVar[str] = ""
     """Why this model's answer to a repeated profile is not a forecast, if it is not."""
 
     @abstractmethod
-    def new_task(self) -> Task:
-        """The untrained network, sized for the training cells."""
-
-    @abstractmethod
-    def _train(self, train: list[Example], val: list[Example], context: Context) -> Task: ...
+    def _network_job(
+        self, train: list[Example], val: list[Example], context: Context
+    ) -> TrainingJob[Task]:
+        """The end of `_prepare`, once the inputs and the envelope are known."""
 
     @abstractmethod
     def _facts(self, view: Cell) -> Facts: ...
@@ -96,11 +95,13 @@ class ChargingModel(WholeRecordModel):
         caption = "A cell or profile more than 5% beyond these is flagged as out of domain."
         return [Table("The charges in training", ["quantity", "least", "greatest"], rows, caption)]
 
-    def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
+    def _prepare(
+        self, train: list[Example], val: list[Example], context: Context
+    ) -> TrainingJob[Task]:
         lengths = [len(capacity_in_life(example.fade)) for example in train]
         self._known_cycles: Sequence[int] = min(lengths), max(lengths)
         self._envelope: Envelope = envelope_of([self._facts(example.cell) for example in train])
-        self._task = self._train(train, val, context)
+        return self._network_job(train, val, context)
 
     def _state(self) -> State:
         return {
@@ -209,7 +210,9 @@ class MeasuredChargesModel(ChargingModel):
     def _facts(self, view: Cell) -> Facts:
         return measured_facts(self.minutes(view))
 
-    def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
+    def _prepare(
+        self, train: list[Example], val: list[Example], context: Context
+    ) -> TrainingJob[Task]:
         cells = [example.cell for example in train]
         self._inputs = [name for name in self.reads[1:] if all(name in cell for cell in cells)]
         voltages = [samples(cell, PROFILE_VOLTAGE) for cell in cells]
@@ -219,7 +222,7 @@ class MeasuredChargesModel(ChargingModel):
         ]
         self._typical = typical_curve(train)
         val = [each for each in val if all(name in each.cell for name in self._inputs)]
-        super()._fit(train, val, context)
+        return super()._prepare(train, val, context)
 
     def _predict(self, cells: list[Cell]) -> list[Forecast]:
         return [self._predict_one(cell) for cell in cells]

@@ -27,7 +27,7 @@ from batdl.nets.encoder_decoder import EncoderDecoder
 from batdl.nets.lstm import weighted_mae
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
-from batdl.training.fit import train_task
+from batdl.training.fit import TrainingJob
 from batdl.training.task import Task
 
 
@@ -118,29 +118,38 @@ class EncoderDecoderModel(MeasuredChargesModel):
             )
         return super().repeat_charge(view, cycles)
 
-    def _train(self, train: list[Example], val: list[Example], context: Context) -> Task:
-        def health(example: Example) -> np.ndarray:
-            return capacity_in_life(example.fade) / example.cell.nominal_Ah
+    def _labelled(self, examples: list[Example]) -> list[LabelledCharges]:
+        curves = [_observed_health(example) for example in examples]
+        if self.soh_reference == "maximum":
+            curves = [curve * (self._mean_maximum / curve.max()) for curve in curves]
+        return [
+            LabelledCharges(self.minutes(example.cell), curve)
+            for example, curve in zip(examples, curves, strict=True)
+        ]
 
-        mean_maximum = np.mean([health(example).max() for example in train])
+    def _features(self, cells: list[Cell]) -> Batch:
+        records = [self.minutes(cell) for cell in cells]
+        return without_padding(masked_profiles(records, self.max_steps, self.max_cycles))
 
-        def labelled(example: Example) -> LabelledCharges:
-            curve = health(example)
-            if self.soh_reference == "maximum":
-                curve *= mean_maximum / curve.max()
-            return LabelledCharges(self.minutes(example.cell), curve)
+    def _data(self, train: list[Example], val: list[Example]) -> ChargingDataModule:
+        sizes = self.max_steps, self.max_cycles
+        return ChargingDataModule(self._labelled(train), self._labelled(val), *sizes)
 
-        cells = [labelled(example) for example in train]
+    def _network_job(
+        self, train: list[Example], val: list[Example], context: Context
+    ) -> TrainingJob[Task]:
+        self._mean_maximum = np.mean([_observed_health(example).max() for example in train])
+        cells = self._labelled(train)
         rng = np.random.default_rng(context.seed)
         copies = [
             cell.stretched(self.stretch ** rng.uniform(-1, 1))
             for cell in islice(cycle(cells), self.stretched_copies)
         ]
         data = ChargingDataModule(
-            cells + copies, [labelled(example) for example in val], self.max_steps, self.max_cycles
+            cells + copies, self._labelled(val), self.max_steps, self.max_cycles
         )
         real = {name: tensor[: len(cells)] for name, tensor in data.train.items()}
-        return train_task(lambda: self.new_task().fit_scales(real), data, self.training, context)
+        return TrainingJob(lambda: self.new_task().fit_scales(real), data, self.training, context)
 
     def _health(self, charges: Minutes) -> np.ndarray:
         batch = without_padding(masked_profiles([charges], self.max_steps, self.max_cycles))
@@ -150,3 +159,7 @@ class EncoderDecoderModel(MeasuredChargesModel):
 
     def _single_peak(self, health: np.ndarray) -> np.ndarray:
         return single_peak(health)
+
+
+def _observed_health(example: Example) -> np.ndarray:
+    return capacity_in_life(example.fade) / example.cell.nominal_Ah

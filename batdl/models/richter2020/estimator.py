@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 from torch import Tensor
 
+from batdl.cell import Cell
 from batdl.curves.health import causal_single_peak, smooth_capacity
 from batdl.datamodules.charging import pad_rows, weighted_labels
 from batdl.datamodules.tensors import Batch, TensorDataModule, to_tensors
@@ -21,7 +22,7 @@ from batdl.nets.lstm import weighted_mae
 from batdl.nets.stateful import HealthEstimator
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
-from batdl.training.fit import train_task
+from batdl.training.fit import TrainingJob
 from batdl.training.task import Task
 
 
@@ -73,24 +74,30 @@ class StatefulEstimator(MeasuredChargesModel):
     def new_task(self) -> EstimatorTask:
         return EstimatorTask(self.net(inputs=self._summary.size))
 
-    def _train(self, train: list[Example], val: list[Example], context: Context) -> Task:
-        records = {example: self.minutes(example.cell) for example in (*train, *val)}
-        self._summary = ChargeSummary.fit([records[example] for example in train], self.bands)
+    def _features(self, cells: list[Cell]) -> Batch:
+        return self._charges([self.minutes(cell) for cell in cells])
 
+    def _charges(self, records: list[Minutes]) -> Batch:
+        summaries = [self._summary(record) for record in records]
+        return to_tensors({"charges": pad_rows(summaries, max(map(len, summaries)))})
+
+    def _data(self, train: list[Example], val: list[Example]) -> TensorDataModule:
         def tensors(examples: list[Example]) -> Batch:
-            summaries = [self._summary(records[example]) for example in examples]
-            longest = max(map(len, summaries))
-            labels = [_labels(example, records[example].cycle) for example in examples]
-            charges = to_tensors({"charges": pad_rows(summaries, longest)})
-            return charges | weighted_labels(labels, longest)
+            records = [self.minutes(example.cell) for example in examples]
+            labels = [_labels(each, r.cycle) for each, r in zip(examples, records, strict=True)]
+            charges = self._charges(records)
+            return charges | weighted_labels(labels, charges["charges"].shape[1])
 
-        data = TensorDataModule(tensors(train), tensors(val) if val else None)
-        return train_task(
-            lambda: self.new_task().fit_scales(data.train), data, self.training, context
-        )
+        return TensorDataModule(tensors(train), tensors(val) if val else None)
+
+    def _network_job(
+        self, train: list[Example], val: list[Example], context: Context
+    ) -> TrainingJob[Task]:
+        self._summary = ChargeSummary.fit([self.minutes(each.cell) for each in train], self.bands)
+        return self._job(self._data(train, val), context)
 
     def _health(self, charges: Minutes) -> np.ndarray:
-        (health,) = self._task.infer(to_tensors({"charges": self._summary(charges)[None]}))
+        (health,) = self._task.infer(self._charges([charges]))
         cycle = np.arange(1, max(charges.cycle[-1], 1) + 1)
         latest = np.searchsorted(charges.cycle, cycle, side="right") - 1  # held over a gap
         return health[np.maximum(latest, 0)]

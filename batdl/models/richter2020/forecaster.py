@@ -22,7 +22,7 @@ from batdl.nets.lstm import weighted_mae
 from batdl.nets.stateful import MonotoneForecaster
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
-from batdl.training.fit import train_task
+from batdl.training.fit import TrainingJob
 from batdl.training.task import Task
 
 _AFTERLIFE = 1.3  # a dead cell stays a label until this many times its life
@@ -36,7 +36,7 @@ class ForecasterTask(Task):
         super().__init__()
         self.net, self.eol_fraction = net, eol_fraction
 
-    def fit_scales(self, train: Batch, life: float) -> ForecasterTask:
+    def start_from(self, train: Batch, life: float) -> ForecasterTask:
         self.net.output_scale.fit(train["health"].amax(dim=1))
         self.net.start_at(train["rates"].mean(dim=0), life, self.eol_fraction)
         return self
@@ -98,16 +98,27 @@ class StatefulForecaster(ChargingModel):
     def _facts(self, view: Cell) -> Facts:
         return planned_facts(planned_rates(view))
 
-    def _train(self, train: list[Example], val: list[Example], context: Context) -> Task:
+    def _features(self, cells: list[Cell]) -> Batch:
+        """The plans, and blank labels whose length says how far to forecast."""
+        blank = np.zeros((len(cells), self.known_cycles[1] // LABEL_EVERY + 1))
+        rates = np.array([planned_rates(cell) for cell in cells])
+        return to_tensors({"rates": rates, "health": blank})
+
+    def _data(self, train: list[Example], val: list[Example]) -> TensorDataModule:
         def tensors(examples: list[Example]) -> Batch:
             curves = [every_tenth(self._labels(example)) for example in examples]
-            rates = np.array([planned_rates(example.cell) for example in examples])
-            return to_tensors({"rates": rates}) | weighted_labels(curves, max(1, *map(len, curves)))
+            labels = weighted_labels(curves, max(1, *map(len, curves)))
+            return self._features([example.cell for example in examples]) | labels
 
-        data = TensorDataModule(tensors(train), tensors(val) if val else None)
+        return TensorDataModule(tensors(train), tensors(val) if val else None)
+
+    def _network_job(
+        self, train: list[Example], val: list[Example], context: Context
+    ) -> TrainingJob[Task]:
+        data = self._data(train, val)
         life = float(np.median([each.life for each in train if each.fade.life is not None]))
-        return train_task(
-            lambda: self.new_task().fit_scales(data.train, life), data, self.training, context
+        return TrainingJob(
+            lambda: self.new_task().start_from(data.train, life), data, self.training, context
         )
 
     def _labels(self, example: Example) -> np.ndarray:

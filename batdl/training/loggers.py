@@ -1,0 +1,26 @@
+"""The loggers of one network's fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from lightning.pytorch.loggers import Logger, TensorBoardLogger, WandbLogger
+
+from batdl.training.context import Context
+
+
+@contextmanager
+def loggers_of(context: Context) -> Iterator[list[Logger]]:
+    """New loggers for the context's network, closed afterwards."""
+    loggers = context.loggers(context.name) if context.loggers else []
+    if context.tensorboard:
+        board = TensorBoardLogger(context.tensorboard, "", "", default_hp_metric=False)
+        loggers = [board, *loggers]
+    try:
+        yield loggers
+    finally:
+        for logger in loggers:
+            # Lightning leaves the run open, and the next fit would write into it.
+            if isinstance(logger, WandbLogger) and logger._experiment is not None:
+                logger.experiment.finish()
