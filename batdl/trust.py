@@ -58,8 +58,8 @@ def resolve(name: Any, folder: Path | None, kinds: tuple[str, ...]) -> Any:
         ImportError: If its module is not installed.
     """
     refusal = UntrustedError(
-        f"{folder or 'The checkpoint'} names {name}, which is not a model, network, optimiser or "
-        "other part that a stored folder may build."
+        f"{folder or 'The checkpoint'} names {name}, which is not a model, network or optimiser. "
+        "A stored model may build nothing else."
     )
     if not isinstance(name, str) or not _NAME.fullmatch(name) or _is_standard(name):
         raise refusal

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 
+from batdl.console import show_notes
 from batdl.errors import BatdlError
 from batdl.run.config import Setup, compose
 from batdl.run.folder import Run, begin, claim, record_data, withdraw
@@ -15,7 +16,6 @@ from batdl.run.folder import Run, begin, claim, record_data, withdraw
 log = logging.getLogger(__name__)
 
 _FREE_ON_RESUME = ("trainer", "workers")
-_MOST_NOTES_SHOWN = 12
 
 
 def train(*overrides: str, out: str | Path | None = None) -> Run:
@@ -116,14 +116,6 @@ def _complete(run: Run, setup: Setup) -> None:
         outcome = experiment.run()
         show_notes(outcome.notes, logging.WARNING)
         write_outputs(run, experiment, outcome)
-
-
-def show_notes(notes: Sequence[str], level: int) -> None:
-    """Log the first few; the report has them all."""
-    for note in notes[:_MOST_NOTES_SHOWN]:
-        log.log(level, "%s", note)
-    if len(notes) > _MOST_NOTES_SHOWN:
-        log.log(level, "The report lists %d more like these.", len(notes) - _MOST_NOTES_SHOWN)
 
 
 @contextlib.contextmanager

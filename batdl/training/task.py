@@ -119,6 +119,7 @@ class Task(LightningModule):
         task = model_in(checkpoint[MODEL], folder).module
         if not isinstance(task, cls):
             raise BatdlError(f"{checkpoint_path} holds a {type(task).__name__}, not this class.")
+        task.model_record = checkpoint[MODEL]
         task.on_load_checkpoint(checkpoint)
         task.load_state_dict(checkpoint["state_dict"], strict=strict is not False)
         return task.to(map_location) if isinstance(map_location, str | torch.device) else task

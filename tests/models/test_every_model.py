@@ -135,7 +135,7 @@ def test_a_stock_trainer_fits_tests_predicts_and_reloads_a_neural_model(name, de
             model.to_lightning(train, val, test)
         return
     module, data = model.to_lightning(train, val, test)
-    best = ModelCheckpoint(tmp_path, monitor="val/loss")
+    best = ModelCheckpoint(tmp_path / "checkpoints", monitor="val/loss")
     callbacks = [best, EarlyStopping("val/loss"), LearningRateMonitor("epoch")]
     trainer = Trainer(max_epochs=2, logger=CSVLogger(tmp_path), callbacks=callbacks, **SILENT)
     trainer.fit(module, data)

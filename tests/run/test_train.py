@@ -29,7 +29,7 @@ def test_metrics_follow_from_the_predictions(run):
 def test_the_folder_holds_what_the_manual_lists(run):
     assert list(run.predictions)[:5] == ["cell_id", "set", "repeat", "cycle_life", "predicted_life"]
     curves = pd.read_csv(run.folder / "curves.csv")
-    assert list(curves) == ["cell_id", "repeat", "cycle", "capacity_Ah", "simulated"]
+    assert list(curves) == ["cell_id", "repeat", "cycle", "capacity_Ah", "age_unit", "simulated"]
     assert not curves.duplicated(["cell_id", "repeat", "cycle"]).any()
     assert run.facts["packages"]["torch"] == torch.__version__
     assert len(run.facts["data_sha256"]) == 64
@@ -37,7 +37,7 @@ def test_the_folder_holds_what_the_manual_lists(run):
     assert "state_dict" in torch.load(run.folder / "checkpoints/repeat1-fold0/last.ckpt")
     page = (run.folder / "report.html").read_text()
     assert (
-        "Simulated data" in page and page.count("data:image/png") == 3 and "http" not in page[:3000]
+        "Simulated data" in page and page.count('class="plot"') == 2 and "http" not in page[:3000]
     )
 
 

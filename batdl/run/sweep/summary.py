@@ -17,7 +17,7 @@ from batdl.console import print_table
 from batdl.errors import BatdlError
 from batdl.plots import Bars, Lines, Table
 from batdl.report.page import Page, write_page
-from batdl.report.plots import Plot, draw
+from batdl.report.pictures import picture
 from batdl.run.config import Setup
 from batdl.run.sweep.plan import Plan
 
@@ -43,9 +43,9 @@ def summarise_study(plan: Plan) -> None:
     label = f"Cross-validated {plan.objective}" + " (simulated cells)" * simulated
     plots = {"history": _history(complete, label), "importance": _importance(study, label)}
     for name, plot in plots.items():
-        if isinstance(plot, Plot):
+        if plot is not None:
             with atomic(folder / f"{name}.png") as scratch:
-                scratch.write_bytes(plot.png)
+                scratch.write_bytes(picture(plot))
     ranked = sorted(complete, key=lambda trial: trial.value or 0.0)
     states = [trial.state.name.lower() for trial in trials]
     summary = ", ".join(f"{states.count(state)} {state}" for state in dict.fromkeys(states))
@@ -74,13 +74,13 @@ def _config_file(setup: Setup, command: str) -> str:
     return f"# The best trial's config. To train it:\n#   {command}\n{OmegaConf.to_yaml(document)}"
 
 
-def _history(complete: Sequence[FrozenTrial], label: str) -> Plot | Table:
+def _history(complete: Sequence[FrozenTrial], label: str) -> Lines:
     number, value = np.array([(trial.number, trial.value) for trial in complete], dtype=float).T
     series = {"trial": (number, value), "best so far": (number, np.minimum.accumulate(value))}
-    return draw(Lines("History", "Trial", label, series))
+    return Lines("History", "Trial", label, series)
 
 
-def _importance(study: optuna.Study, label: str) -> Plot | Table | None:
+def _importance(study: optuna.Study, label: str) -> Bars | None:
     """None until the trials differ enough to tell."""
     if len({trial.value for trial in study.get_trials(states=[TrialState.COMPLETE])}) < 2:
         return None
@@ -88,7 +88,7 @@ def _importance(study: optuna.Study, label: str) -> Plot | Table | None:
         evaluator = optuna.importance.PedAnovaImportanceEvaluator(target_quantile=0.3)
         shares = optuna.importance.get_param_importances(study, evaluator=evaluator)
     names = {key.removeprefix("model."): share for key, share in shares.items()}
-    return draw(Bars("Importance", "Share of the effect", names, f"{label}, by PED-ANOVA."))
+    return Bars("Importance", "Share of the effect", names, f"{label}, by PED-ANOVA.")
 
 
 def _table(trials: Sequence[FrozenTrial], label: str) -> Table:
