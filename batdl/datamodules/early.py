@@ -10,6 +10,7 @@ import numpy as np
 from batdl.cell import Cell
 from batdl.datamodules.tensors import Batch, TensorDataModule, to_tensors
 from batdl.errors import BatdlError
+from batdl.features.delta_q import FIRST_CYCLE
 from batdl.features.series import delta_q
 from batdl.features.summary import feature_channels, feature_names, summary_features
 from batdl.preprocess.labels import Example
@@ -24,14 +25,17 @@ class Inputs:
     Attributes:
         names: In order: `summary`, (features,), and `curves`, (cycles, voltages), which is the
             change in Q(V) since cycle 10.
-        features: The summary features: `variance`, `discharge` or `full`.
+        features: The summary features: `variance`, `discharge`, `discharge_excess` or `full`.
         cycles, voltages: The curves are averaged down to this many of each, at most.
+        compress: True takes asinh(ΔQ / 1% of nominal capacity) of the cycles after the tenth.
+            False takes ΔQ as it is, from cycle 2 on.
     """
 
     names: Sequence[str] = ("summary",)
     features: str = "discharge"
     cycles: int = 24
     voltages: int = 25
+    compress: bool = True
 
     def __post_init__(self) -> None:
         feature_names(self.features)
@@ -52,8 +56,11 @@ class Inputs:
         return to_tensors({name: makers[name]() for name in self.names})
 
     def _image(self, cell: Cell, early_cycles: int) -> np.ndarray:
-        coarse = _block_means(delta_q(cell, early_cycles).T, self.voltages).T
-        return _block_means(np.arcsinh(coarse / _LINEAR_BELOW), self.cycles)
+        change = delta_q(cell, early_cycles, None if self.compress else FIRST_CYCLE)
+        image = _block_means(change.T, self.voltages).T
+        if self.compress:
+            image = np.arcsinh(image / _LINEAR_BELOW)
+        return _block_means(image, self.cycles)
 
 
 class EarlyDataModule(TensorDataModule):

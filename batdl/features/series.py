@@ -18,15 +18,16 @@ def series_cycles(early_cycles: int) -> np.ndarray:
     return np.arange(reference_cycle(early_cycles) + 1, early_cycles + 1)
 
 
-def change(cell: Cell, channel: str, early_cycles: int) -> np.ndarray:
-    """A channel at each of `series_cycles`, less its value at the reference cycle."""
+def change(cell: Cell, channel: str, early_cycles: int, first: int | None = None) -> np.ndarray:
+    """A channel at each of `series_cycles`, or from `first` on, less its reference value."""
     at = cell[channel].at
-    return at(series_cycles(early_cycles)) - at(reference_cycle(early_cycles))
+    cycles = series_cycles(early_cycles) if first is None else np.arange(first, early_cycles + 1)
+    return at(cycles) - at(reference_cycle(early_cycles))
 
 
-def delta_q(cell: Cell, early_cycles: int) -> np.ndarray:
+def delta_q(cell: Cell, early_cycles: int, first: int | None = None) -> np.ndarray:
     """(cycles, voltages): Q_N(V) − Q_10(V), as a share of nominal capacity."""
-    return change(cell, CAPACITY_CURVE, early_cycles) / cell.nominal_Ah
+    return change(cell, CAPACITY_CURVE, early_cycles, first) / cell.nominal_Ah
 
 
 def _log_var_delta_q(cell: Cell, early_cycles: int) -> np.ndarray:

@@ -81,7 +81,7 @@ class Regressor(ABC):
     """Features and target are standardised, so the grids of settings suit any data."""
 
     def fit(self, x: np.ndarray, y: np.ndarray, seed: int) -> Fitted:
-        scaler, centre, spread = StandardScaler().fit(x), float(y.mean()), float(y.std()) or 1.0
+        scaler, centre, spread = StandardScaler().fit(x), float(y.mean()), self._unit(y)
         # Thousands of tiny fits: scikit-learn's checks would take most of the time, and a corner
         # of a grid that does not converge only loses the comparison.
         with warnings.catch_warnings(), sklearn.config_context(skip_parameter_validation=True):
@@ -94,6 +94,9 @@ class Regressor(ABC):
             mean=scaler.mean_,
             scale=scaler.scale_,
         )
+
+    def _unit(self, y: np.ndarray) -> float:
+        return float(y.std()) or 1.0
 
     @abstractmethod
     def _fit(self, x: np.ndarray, y: np.ndarray, seed: int) -> Fitted: ...
@@ -173,12 +176,17 @@ class SupportVector(CrossValidated):
 
     Many settings fit a few dozen samples equally well, and differ widely beyond them. Of those
     within a standard deviation of the least error, the best with the least gamma is chosen.
+
+    Attributes:
+        standardize: The unit of `costs` and `epsilons` is the target's standard deviation. False
+            makes it a factor of ten in a target that is a natural logarithm: log10 of life.
     """
 
     kernels: Sequence[str] = ("rbf", "sigmoid")
     costs: Sequence[float] = (1.0, 10.0, 100.0)
     gammas: Sequence[float] = (0.002, 0.006, 0.02, 0.06, 0.2, 0.6)
     epsilons: Sequence[float] = (0.03, 0.1, 0.3)
+    standardize: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -186,6 +194,9 @@ class SupportVector(CrossValidated):
             self._require(name, 1e-9)
         if not self.kernels or not set(self.kernels) <= {"rbf", "sigmoid"}:
             raise BatdlError(f"The setting kernels must list rbf or sigmoid, not {self.kernels!r}.")
+
+    def _unit(self, y: np.ndarray) -> float:
+        return super()._unit(y) if self.standardize else float(np.log(10))
 
     def _fit(self, x: np.ndarray, y: np.ndarray, seed: int) -> Fitted:
         grid = product(self.kernels, self.costs, self.gammas, self.epsilons)

@@ -18,6 +18,7 @@ from batdl.nets.lstm import full_precision
 from batdl.nets.scaling import Standardize
 
 Shapes = Sequence[Sequence[int]]
+_AXES = ("cycles", "voltages")
 
 
 class MLP(nn.Module):
@@ -32,22 +33,50 @@ class MLP(nn.Module):
 
 
 class LSTM(nn.Module):
-    """The last state of an LSTM over the first input, (B, cycles, voltages), and the others."""
+    """The last state of an LSTM over the first input, (B, cycles, voltages), and the others.
 
-    def __init__(self, shapes: Shapes, hidden_size: int = 64, layers: int = 1) -> None:
+    Args:
+        hidden_size: A list stacks LSTMs of these sizes, each of `layers` layers.
+        along: The axis that the LSTM steps along: `cycles` or `voltages`.
+        dense_sizes: Fully connected layers that follow.
+    """
+
+    def __init__(
+        self,
+        shapes: Shapes,
+        hidden_size: int | Sequence[int] = 64,
+        layers: int = 1,
+        along: str = "cycles",
+        dense_sizes: Sequence[int] = (),
+    ) -> None:
         super().__init__()
-        require_sizes(hidden_size=hidden_size, layers=layers)
-        self.lstm = nn.LSTM(_curves(shapes)[1], hidden_size, layers, batch_first=True)
+        require_sizes(hidden_size=hidden_size or 0, layers=layers, dense_sizes=dense_sizes)
+        if along not in _AXES:
+            raise BatdlError(f"The setting along must be cycles or voltages, not {along!r}.")
+        self.axis = _AXES.index(along)
+        sizes = [hidden_size] if isinstance(hidden_size, int) else hidden_size
+        self.lstm, *upper = (
+            nn.LSTM(before, after, layers, batch_first=True)
+            for before, after in pairwise([_curves(shapes)[1 - self.axis], *sizes])
+        )
+        self.upper = nn.ModuleList(upper)
+        self.layers = _dense(sizes[-1] + sum(map(math.prod, shapes[1:])), dense_sizes)
 
     def forward(self, curves: Tensor, *others: Tensor) -> Tensor:
+        steps = curves.movedim(1 + self.axis, 1)
         with full_precision(curves):  # many processors have no 16-bit LSTM
-            return _join(self.lstm(curves)[0][:, -1], *others)
+            for lstm in (self.lstm, *self.upper):
+                steps = lstm(steps)[0]
+        return self.layers(_join(steps[:, -1], *others))
 
 
 class CNN(nn.Module):
     """Convolution and max-pooling over the first input, (B, cycles, voltages), as an image.
 
     The flattened maps are joined with the other inputs, and pass through `hidden_sizes`.
+
+    Args:
+        padding: False trims the image's edges at each layer, as PyTorch's layers do by default.
     """
 
     def __init__(
@@ -56,20 +85,24 @@ class CNN(nn.Module):
         channels: Sequence[int] = (4, 8),
         kernel_size: int = 3,
         hidden_sizes: Sequence[int] = (128,),
+        padding: bool = True,
     ) -> None:
         super().__init__()
         require_sizes(channels=channels, kernel_size=kernel_size)
         layers: list[nn.Module] = []
+        sides = _curves(shapes)
         for before, after in pairwise([1, *channels]):
-            convolution = nn.Conv2d(before, after, kernel_size, padding="same")
-            layers += [convolution, nn.MaxPool2d(2, ceil_mode=True), nn.ReLU()]
+            pad = padding or min(sides) <= kernel_size  # or nothing of a short window would be left
+            convolution = nn.Conv2d(before, after, kernel_size, padding="same" if pad else "valid")
+            layers += [convolution, nn.MaxPool2d(2, ceil_mode=pad), nn.ReLU()]
+            sides = [(side + 1 if pad else side + 1 - kernel_size) // 2 for side in sides]
         self.image = nn.Sequential(*layers)
-        pixels = math.prod(math.ceil(side / 2 ** len(channels)) for side in _curves(shapes))
-        width = [1, *channels][-1] * pixels + sum(map(math.prod, shapes[1:]))
+        width = [1, *channels][-1] * math.prod(sides) + sum(map(math.prod, shapes[1:]))
         self.layers = _dense(width, hidden_sizes)
 
     def forward(self, curves: Tensor, *others: Tensor) -> Tensor:
-        return self.layers(_join(self.image(curves.unsqueeze(1)), *others))
+        image = curves.unsqueeze(3).permute(0, 3, 1, 2)  # channels last, which a CPU pools faster
+        return self.layers(_join(self.image(image), *others))
 
 
 class ScaledEncoder(nn.Module):
@@ -93,12 +126,14 @@ class ScaledEncoder(nn.Module):
             self.width: int = self.eval()(blank).shape[1]
         self.train()
 
-    def fit_scales(self, train: Mapping[str, Tensor]) -> None:
+    def fit_scales(self, train: Mapping[str, Tensor], centre_images: bool = True) -> None:
         for name, scale in zip(self.names, self.scales, strict=True):
             assert isinstance(scale, Standardize)
             samples = train[name]
             scale.fit(samples)
             if samples.ndim > 2:  # one scale for a whole image, lest its quiet parts become noise
+                if not centre_images:
+                    scale.mean.zero_()
                 scale.std.copy_(Standardize().fit(samples - scale.mean).std)
 
     def forward(self, batch: Mapping[str, Tensor]) -> Tensor:
