@@ -50,12 +50,18 @@ class Ageing:
     resistance: np.ndarray
 
 
-def age(protocol: Protocol, ambient_C: float, rng: np.random.Generator) -> Ageing:
-    """Cycle one cell, drawn with its own small differences, until it is well past end of life."""
+def age(
+    protocol: Protocol, ambient_C: float, rng: np.random.Generator, wear: float = 1.0
+) -> Ageing:
+    """Cycle one cell, drawn with its own small differences, until it is well past end of life.
+
+    Args:
+        wear: A factor on the rate at which the anode loses material.
+    """
     stress = protocol.stress()
     warmth = np.exp((ambient_C + 4 * stress - 34) / 18)
     interphase_rate = 9e-4 * warmth * rng.lognormal(0, 0.12)
-    cracking_rate = 3.3e-4 * stress * rng.lognormal(0, 0.14)
+    cracking_rate = 3.3e-4 * stress * rng.lognormal(0, 0.14) * wear
     plating_rate = 0.012 * rng.lognormal(0, 0.25)
     lithium, anode = rng.normal(0.985, 0.007), rng.normal(1.17, 0.012)
     overhang, resistance = rng.normal(0.011, 0.002), rng.lognormal(0, 0.03)

@@ -23,11 +23,7 @@ def measure(
 ) -> dict[str, Channel]:
     """Every channel, with noise. Curves cover the first 200 cycles, the rest the whole life."""
     count = len(state.cycle)
-    chamber = (
-        ambient_C + 0.15 * np.sin(state.cycle / rng.uniform(3, 9)) + rng.normal(0, 0.05, count)
-    )
-    ohms = _RESISTANCE_OHM * state.resistance * np.exp((30 - chamber) / 60)
-    capacity = NOMINAL_AH * state.lithium + rng.normal(0, 2.5e-4, count)
+    chamber, ohms, capacity = readings(state, ambient_C, rng)
     profiles = _charges(state, protocol, ohms, chamber, rng)
     time, warmth = profiles[names.PROFILE_TIME], profiles[names.PROFILE_TEMPERATURE]
     summaries = {
@@ -41,6 +37,18 @@ def measure(
     }
     channels = {name: Channel(state.cycle, rows) for name, rows in (summaries | profiles).items()}
     return channels | _discharges(state, ohms, chamber, rng)
+
+
+def readings(
+    state: Ageing, ambient_C: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The chamber's temperature, the resistance and the discharge capacity at each cycle."""
+    count = len(state.cycle)
+    chamber = (
+        ambient_C + 0.15 * np.sin(state.cycle / rng.uniform(3, 9)) + rng.normal(0, 0.05, count)
+    )
+    ohms = _RESISTANCE_OHM * state.resistance * np.exp((30 - chamber) / 60)
+    return chamber, ohms, NOMINAL_AH * state.lithium + rng.normal(0, 2.5e-4, count)
 
 
 def _rest_voltage(in_anode: np.ndarray, lithium: np.ndarray, anode: np.ndarray) -> np.ndarray:

@@ -1,0 +1,48 @@
+"""`batdl forecast --demo`: a simulated campaign in progress, on a grid of test conditions."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from batdl.cell import CAPACITY, RESISTANCE, Cell, Channel
+from batdl.simulate.ageing import Protocol, age
+from batdl.simulate.measurement import NOMINAL_AH, readings
+
+TODAY = 900
+SPEC = 1100
+
+_ELECTROLYTES = {"A": 1.0, "B": 0.75}  # their wear
+_PLAN = list(product((25, 35, 45), (3.5, 4.5), _ELECTROLYTES))
+_DOUBLING_C = 22  # wear doubles with this much more heat
+_STARTS = (0, 0, 0, 300, 650)  # each test's replicates begin as channels come free
+
+
+def simulate_campaign(now: float = TODAY, n_cells: int = 60, seed: int = 0) -> list[Cell]:
+    """The cells that have begun, with what they have shown `now` cycles after the first began."""
+    cells = []
+    for index in range(n_cells):
+        replicate, test = divmod(index, len(_PLAN))
+        start = _STARTS[replicate % len(_STARTS)]
+        if start < now:
+            rng = np.random.default_rng([seed, 2, index])
+            cells.append(_cell(f"sim{index:03d}", *_PLAN[test], start, rng).until(now - start))
+    return cells
+
+
+def _cell(
+    name: str, ambient_C: int, rate_C: float, electrolyte: str, start: int, rng: np.random.Generator
+) -> Cell:
+    wear = _ELECTROLYTES[electrolyte] * 2 ** ((ambient_C - 25) / _DOUBLING_C)
+    state = age(Protocol(rate_C, 0.5, rate_C), ambient_C, rng, wear)
+    _, ohms, capacity = readings(state, ambient_C, rng)
+    return Cell(
+        name,
+        NOMINAL_AH,
+        {CAPACITY: Channel(state.cycle, capacity), RESISTANCE: Channel(state.cycle, ohms)},
+        protocol=f"{ambient_C} °C, {rate_C:g}C, {electrolyte}",
+        batch=str(sorted(set(_STARTS)).index(start) + 1),
+        simulated=True,
+        conditions={"temperature_C": ambient_C, "charge_rate_C": rate_C, "electrolyte": electrolyte},
+    )
