@@ -1,4 +1,4 @@
-"""`batdl import`: turn cycler files into a cell store."""
+"""`batdl import`: turn cycler files and capacity tables into a cell store."""
 
 from __future__ import annotations
 
@@ -8,17 +8,20 @@ import shlex
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell
+from batdl.cell import Cell
+from batdl.cli.listing import CELL_COLUMNS, Inputs, cell_row, note_lines, shortened
 from batdl.cli.reading import add_cell_options, cell_options
 from batdl.console import print_table
 from batdl.errors import BatdlError
 from batdl.io.importer import read_cells
+from batdl.io.plausible import DOUBT
+from batdl.io.roster import some
 from batdl.io.store import is_store, write_store
 from batdl.plots import Table
 
 log = logging.getLogger(__name__)
 
-_COLUMNS = ("cell", "nominal (Ah)", "cycles", "first (Ah)", "last (Ah)", "Q(V) window (V)")
+_SOURCES = 50
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,41 +37,38 @@ def run(args: argparse.Namespace) -> int:
         raise BatdlError(f"{args.out} exists already. Choose another --out, or add --overwrite.")
     unread: dict[str, str] = {}
     rows: list[list[str]] = []
+    inputs = Inputs()
     cells = read_cells(args.paths, unread=unread, **cell_options(args))
-    write_store(_reported(cells, rows, unread), args.out, overwrite=args.overwrite)
+    write_store(_reported(cells, rows, inputs, unread), args.out, overwrite=args.overwrite)
+    print_table(inputs.table())
     print_table(
         Table(
-            f"{len(rows)} cell{'s' * (len(rows) > 1)} in {args.out}",
-            _COLUMNS,
-            rows,
+            f"{len(rows):,} cell{'s' * (len(rows) > 1)} in {args.out}",
+            CELL_COLUMNS,
+            shortened(rows),
             f"Train on them: batdl train data=file {shlex.quote(f'data.path={args.out}')}",
         )
     )
     if unread:
-        log.warning("Not imported, for the reasons above: %s", ", ".join(unread))
+        log.warning("Not imported, for the reasons above: %s", some(list(unread), _SOURCES))
     return int(bool(unread))
 
 
 def _reported(
-    cells: Iterable[Cell], rows: list[list[str]], unread: dict[str, str]
+    cells: Iterable[Cell], rows: list[list[str]], inputs: Inputs, unread: dict[str, str]
 ) -> Iterator[Cell]:
-    """Pass the cells on, saying what was repaired and adding a row for each."""
+    """Pass the cells on, adding a row for each, and then say what was repaired."""
+    notes: dict[str, list[str]] = {}
     for cell in cells:
         for note in cell.notes:
-            log.info("%s: %s", cell.cell_id, note)
-        rows.append(_row(cell))
+            if not note.startswith(DOUBT):  # it was a warning already
+                notes.setdefault(note, []).append(cell.cell_id)
+        rows.append(cell_row(cell))
+        inputs.add(cell)
         yield cell
+    for line in note_lines(notes, len(rows)):
+        log.info("%s", line)
     for source, reason in unread.items():
         log.warning("%s: %s", source, reason)
     if not rows:
         raise BatdlError("No file gave a cell, so no store was written.")
-
-
-def _row(cell: Cell) -> list[str]:
-    row = [cell.cell_id, f"{cell.nominal_Ah:g}"]
-    if CAPACITY in cell:
-        capacity = cell[CAPACITY]
-        row += [str(len(capacity)), *(f"{value:.4g}" for value in capacity.values[[0, -1]])]
-        grid = cell[CAPACITY_CURVE].voltage_V if CAPACITY_CURVE in cell else None
-        row.append("none" if grid is None else f"{grid[0]:.2f} to {grid[-1]:.2f}")
-    return row

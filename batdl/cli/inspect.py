@@ -1,4 +1,4 @@
-"""`batdl inspect`: show what is understood of a cycler file."""
+"""`batdl inspect`: show what is understood of a cycler file or a capacity table."""
 
 from __future__ import annotations
 
@@ -7,14 +7,24 @@ import csv
 import logging
 import math
 import sys
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from batdl import cell as names
-from batdl.cli.reading import add_file_options
+from batdl.cell import Cell
+from batdl.cli.listing import CELL_COLUMNS, Inputs, cell_row, note_lines, shortened
+from batdl.cli.reading import add_content_options, file_overrides
 from batdl.console import print_table
-from batdl.io.cyclers.assemble import SCALARS, History, open_history
-from batdl.io.cyclers.formats import UNITS, Overrides
+from batdl.errors import BatdlError
+from batdl.io.cyclers.assemble import SCALARS, History, assemble
+from batdl.io.cyclers.cycles import FURTHER
 from batdl.io.cyclers.kinds import AGEING
+from batdl.io.cyclers.vocabulary import UNITS
+from batdl.io.plausible import DOUBT
+from batdl.io.records import blamed_on, open_records
+from batdl.io.roster import Roster
+from batdl.io.screening import OUR_CHANNELS, in_question, without_leaks
 from batdl.plots import Table
 
 log = logging.getLogger(__name__)
@@ -32,47 +42,103 @@ _HEADINGS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="+", type=Path, metavar="FILE", help="an export, or the files of one cell"
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="an export or a capacity table, or the files of one cell",
     )
     parser.add_argument("--csv", action="store_true", help="print one row per cycle, as CSV")
-    add_file_options(parser)
+    parser.add_argument("--metadata", type=Path, metavar="TABLE", help="as for `batdl import`")
+    add_content_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    overrides = Overrides(dict(args.column), dict(args.unit), args.current_sign)
-    with open_history(args.files, overrides) as history:
-        channels = history.channels()
-    if args.csv:
-        _print_csv(history)
-        for note in history.notes:
-            log.info("%s", note)
-        return 0
-    for export in history.exports:
-        print(f"{export.path}: {export.format}, {export.samples.rows:,} rows")
-    print_table(_columns(history))
-    print_table(_cycles(history))
-    print(f"\nChannels: {', '.join(channels)}")
-    if curve := channels.get(names.CAPACITY_CURVE):
-        assert curve.voltage_V is not None
-        print(f"Q(V) runs from {curve.voltage_V[0]:.3f} V down to {curve.voltage_V[-1]:.3f} V.")
-    print("\nRepairs and notes:" + ("".join(f"\n- {note}" for note in history.notes) or " none"))
-    return 0
+    roster = Roster(args.metadata)
+    overrides = replace(
+        file_overrides(args),
+        capacity_from=args.capacity_from,
+        age_unit=args.age_unit or roster.age_unit(),
+        ignore=args.ignore,
+        cell_names=roster.plain_names(),
+    )
+    histories, cells, status = {}, [], 0
+    with open_records(args.files, overrides) as records:
+        for record in records:
+            name = record.name if record.several else args.files[0].stem
+            facts = roster.find(name, record.name, args.files[0].name)
+            try:
+                exports, notes = record.read()
+                nominal_Ah = facts.nominal_Ah or exports[0].facts.nominal_Ah or args.nominal_ah
+                with blamed_on(record.source()):
+                    history = assemble(exports, notes, nominal_Ah, overrides.age_unit)
+                    cell = facts.applied(history.cell(name))
+            except BatdlError as error:
+                if not record.several:
+                    raise
+                log.warning("%s", error)
+                status = 1
+                continue
+            histories[name] = history
+            cell = cell.without(filter(overrides.ignores, [*cell.channels, *cell.conditions]))
+            cells.append((cell, in_question(cell)))
+    if histories:
+        _show(histories, list(without_leaks(cells, args.keep)), records[0].several, args.csv)
+    return status
 
 
-def _print_csv(history: History) -> None:
-    cycles = history.cycles
-    measured = [name for name in SCALARS if name in cycles]
+def _show(histories: Mapping[str, History], cells: list[Cell], several: bool, as_csv: bool) -> None:
+    notes: dict[str, list[str]] = {}
+    for cell in cells:
+        for note in cell.notes:
+            notes.setdefault(note, []).append(cell.cell_id)
+    lines = note_lines(notes, len(cells)) if several else list(notes)
+    for line in lines:
+        if as_csv or DOUBT in line:
+            log.log(logging.WARNING if DOUBT in line else logging.INFO, "%s", line)
+    if as_csv:
+        _print_csv(histories, cells, several)
+        return
+    first = histories[cells[0].cell_id]
+    for export in first.exports:
+        size = f"{len(cells):,} cells" if several else f"{export.rows:,} rows"
+        print(f"{export.path}: {export.format}, {size}")
+    print_table(_columns(first))
+    if several:
+        rows = [cell_row(cell) for cell in cells]
+        for row in rows:  # it may not be known here
+            row[1] = _text(histories[row[0]].nominal_Ah or math.nan, 6)
+        print_table(Table("Cells", CELL_COLUMNS, shortened(rows), "--csv lists every cycle."))
+    else:
+        print_table(_cycles(first))
+    print_table(Inputs(cells).table())
+    if names.CAPACITY_CURVE in cells[0] and not several:
+        grid = cells[0][names.CAPACITY_CURVE].voltage_V
+        assert grid is not None
+        print(f"Q(V) runs from {grid[0]:.3f} V down to {grid[-1]:.3f} V.")
+    if first.nominal_Ah is None and first.exports[0].samples:
+        print("With --nominal-ah, the rates and the depth of discharge are derived too.")
+    print("\nRepairs and notes:" + ("".join(f"\n- {line}" for line in lines) or " none"))
+
+
+def _print_csv(histories: Mapping[str, History], cells: list[Cell], several: bool) -> None:
+    keys = [name for name in SCALARS if any(name in each.cycles for each in histories.values())]
+    further = dict.fromkeys(name for cell in cells for name in cell.channels)
+    keys += [FURTHER + name for name in further if name not in OUR_CHANNELS]
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(["cycle", *measured, "kind"])
-    for row, number in enumerate(cycles["cycle"]):
-        values = [_text(cycles[name][row], 7) for name in measured]
-        writer.writerow([number, *values, cycles["kind"][row]])
+    header = [key.removeprefix(FURTHER) for key in keys]
+    writer.writerow([*["cell_id"] * several, "cycle", *header, "kind"])
+    for name, history in histories.items():
+        cycles = history.cycles
+        for row, number in enumerate(cycles["cycle"]):
+            values = [_text(cycles[key][row], 7) if key in cycles else "" for key in keys]
+            writer.writerow([*[name] * several, number, *values, cycles["kind"][row]])
 
 
 def _columns(history: History) -> Table:
     rows = [
         (role, column.name, column.unit or next(iter(UNITS.get(role, ())), ""))
-        for role, column in history.exports[0].samples.columns.items()
+        for role, column in history.exports[0].columns.items()
     ]
     return Table("Columns", ("role", "column", "unit"), rows)
 
@@ -82,15 +148,25 @@ def _cycles(history: History) -> Table:
     shown = [name for name in _HEADINGS if name in cycles]
     count = len(cycles["cycle"])
     rows = [
-        [str(cycles["cycle"][row]), *(_text(cycles[n][row], 5) for n in shown), cycles["kind"][row]]
+        [
+            _text(cycles["cycle"][row], 7),
+            *(_text(cycles[n][row], 5) for n in shown),
+            cycles["kind"][row],
+        ]
         for row in range(count)
         if not _SHOWN <= row < count - _SHOWN
     ]
     if cut := count > len(rows):
         rows.insert(_SHOWN, ["..."])
+    what = "ageing cycles" if AGEING in cycles["kind"] else "check-ups that give the capacity"
+    unit = history.age_unit
     return Table(
-        f"{count:,} cycles, of which {(cycles['kind'] == AGEING).sum():,} are ageing cycles",
-        ("cycle", *(_HEADINGS[name] for name in shown), "kind"),
+        f"{count:,} cycles, of which {cycles['used'].sum():,} are {what}",
+        (
+            "cycle" if history.exports[0].samples or unit == "cycles" else unit,
+            *(_HEADINGS[name] for name in shown),
+            "kind",
+        ),
         rows,
         "--csv lists them all." * cut,
     )

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import argparse
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from batdl.io.cyclers.formats import NAMES, SIGNS
-from batdl.io.cyclers.metadata import read_metadata
-from batdl.io.importer import find_sources
+from batdl.cell import AGE_UNITS, Cell
+from batdl.cli.listing import Inputs
+from batdl.console import print_table
+from batdl.io.cyclers.formats import CAPACITY_SOURCES, SIGNS, Overrides
+from batdl.io.cyclers.vocabulary import NAMES
+from batdl.io.roster import Roster
+from batdl.io.sources import find_sources
 
 log = logging.getLogger(__name__)
 
@@ -39,24 +43,54 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_cell_options(parser: argparse.ArgumentParser) -> None:
+def file_overrides(args: argparse.Namespace) -> Overrides:
+    """What the options of `add_file_options` stand for."""
+    return Overrides(dict(args.column), dict(args.unit), args.current_sign)
+
+
+def add_content_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options on what is read of a cell, and the file options."""
+    parser.add_argument("--nominal-ah", type=float, metavar="AH", help="the nominal capacity")
+    parser.add_argument(
+        "--age-unit",
+        type=lambda text: {unit.lower(): unit for unit in AGE_UNITS}.get(text.lower(), text),
+        choices=AGE_UNITS,
+        help="what age is counted in; default: told from a table's header, else cycles",
+    )
+    for option, what in (
+        ("--ignore", "leave out this column, channel or condition"),
+        ("--keep", "keep this column, though it seems to give the answer away"),
+    ):
+        parser.add_argument(
+            option, action="append", default=[], metavar="NAME", help=f"{what}; may be repeated"
+        )
+    parser.add_argument(
+        "--capacity-from",
+        choices=CAPACITY_SOURCES,
+        default="auto",
+        help="the cycler's counter or the integral of the current; default: by the evidence",
+    )
+    add_file_options(parser)
+
+
+def add_cell_options(parser: argparse.ArgumentParser, required: bool = True) -> None:
     """Add the paths, what is known about the cells, and the file options."""
     parser.add_argument(
         "paths",
-        nargs="+",
+        nargs="+" if required else "*",
         type=Path,
         metavar="PATH",
-        help="cycler files, cell stores or folders; a folder inside a folder is one cell",
+        help="cycler files, capacity tables, stores or folders; a folder in a folder is one cell",
     )
-    parser.add_argument("--nominal-ah", type=float, metavar="AH", help="the nominal capacity")
     parser.add_argument(
         "--metadata",
         type=Path,
         metavar="TABLE",
-        help="a table with cell_id and any of nominal_Ah, protocol, batch, cycle_life, file",
+        help="a table with cell_id and any of nominal_Ah, protocol, batch, cycle_life, file; each "
+        "further column is a condition",
     )
     parser.add_argument("--cell-id", metavar="NAME", help="join all the files into this one cell")
-    add_file_options(parser)
+    add_content_options(parser)
 
 
 def cell_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -68,6 +102,10 @@ def cell_options(args: argparse.Namespace) -> dict[str, Any]:
         "columns": dict(args.column),
         "units": dict(args.unit),
         "current_sign": args.current_sign,
+        "capacity_from": args.capacity_from,
+        "age_unit": args.age_unit,
+        "ignore": args.ignore,
+        "keep": args.keep,
     }
 
 
@@ -87,9 +125,14 @@ def cell_options_for(args: argparse.Namespace, nominal_Ah: Sequence[float]) -> d
 
 def _lacks_nominal(args: argparse.Namespace) -> bool:
     """Whether there are cycler files, and no metadata to give their nominal capacity."""
-    table = read_metadata(args.metadata) if args.metadata else {}
-    stated = any(facts.nominal_Ah for facts in table.values())
-    return not stated and bool(find_sources(args.paths, args.metadata)[1])
+    groups = find_sources(args.paths, args.metadata)[1]
+    bare = any(path.suffix != ".pkl" for _, files in groups for path in files)
+    return bare and not Roster(args.metadata).has_nominal()
+
+
+def print_inputs(cells: Iterable[Cell]) -> None:
+    """List the channels and conditions of these cells."""
+    print_table(Inputs(cells).table())
 
 
 def _pair(text: str) -> tuple[str, str]:

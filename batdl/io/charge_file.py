@@ -8,18 +8,21 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
 from batdl import cell as names
 from batdl.cell import Cell, Channel
 from batdl.errors import BatdlError
 from batdl.io.cyclers.clock import mend_clock
+from batdl.io.cyclers.columns import choose_columns
 from batdl.io.cyclers.current import mend_current, turning_points
 from batdl.io.cyclers.cycles import mend_counter
-from batdl.io.cyclers.files import open_table
-from batdl.io.cyclers.formats import Overrides
-from batdl.io.cyclers.loading import choose_columns, load
+from batdl.io.cyclers.files import open_tables
+from batdl.io.cyclers.formats import Column, Overrides
+from batdl.io.cyclers.loading import load
 from batdl.io.cyclers.samples import Samples
+from batdl.io.cyclers.text import Table
+from batdl.io.cyclers.values import BLANKS
+from batdl.io.records import blamed_on
 
 _CHANNELS = {
     "time": names.PROFILE_TIME,
@@ -27,6 +30,7 @@ _CHANNELS = {
     "voltage": names.PROFILE_VOLTAGE,
     "temperature": names.PROFILE_TEMPERATURE,
 }
+_LOGGED_ROWS = 30  # a table with fewer was typed, not logged
 _IDLE = 0.002  # of the greatest current
 _REAL_SWING = 0.3  # of the greatest: a smaller move of charge is a pulse, not a charge or discharge
 
@@ -43,15 +47,10 @@ def read_charge(
     The file needs time and current. The cell's notes say what was repaired or left out.
     """
     path = Path(path)
-    try:
-        with tempfile.TemporaryDirectory(prefix="batdl-") as scratch:
-            samples = _read(path, overrides or Overrides(), Path(scratch))
-            rows = _first_charge(samples, _rows_of(samples, cycle))
-            columns = {role: samples.read(role)[rows] for role in _CHANNELS if role in samples}
-    except BatdlError as error:
-        raise BatdlError(f"{path}: {error}") from error
-    except (OSError, pa.ArrowException) as error:
-        raise BatdlError(f"{path}: it cannot be read ({error}). Save it again.") from error
+    with blamed_on(path), tempfile.TemporaryDirectory(prefix="batdl-") as scratch:
+        samples = _read(path, overrides or Overrides(), Path(scratch))
+        rows = _first_charge(samples, _rows_of(samples, cycle))
+        columns = {role: samples.read(role)[rows] for role in _CHANNELS if role in samples}
     channels = {
         _CHANNELS[role]: Channel(np.ones(1), _without_blanks(role, values, samples.notes)[None])
         for role, values in columns.items()
@@ -62,11 +61,17 @@ def read_charge(
 
 def _read(path: Path, overrides: Overrides, folder: Path) -> Samples:
     overrides = replace(overrides, needs_voltage=False)
-    table = open_table(path, overrides, folder)
+    table, *others = open_tables(path, overrides, folder)
     columns = choose_columns(table, overrides)
     if "time" not in columns or "current" not in columns or not table.probe:
         raise BatdlError("it has no rows of time and current. A profile needs time_s, current_A.")
-    samples = load(table, columns, ["time", "current"], folder)
+    if "voltage" not in columns or len(table.probe) < _LOGGED_ROWS:
+        _require_whole_plan(table, [columns["time"], columns["current"]])
+    samples, *more = load(table, columns, ["time", "current"], folder).values()
+    if others or more:
+        raise BatdlError("it holds several cells. Save the one with the charge as its own file.")
+    if "voltage" not in columns and any("rows left out" in note for note in samples.notes):
+        raise BatdlError(f"{samples.notes[-1]}. Each row of a plan counts: fill them in.")
     mend_clock(samples)
     mend_counter(samples)
     current, sign = samples.read("current"), overrides.current_sign
@@ -78,6 +83,18 @@ def _read(path: Path, overrides: Overrides, folder: Path) -> Samples:
         sign = "charge-positive"
     mend_current(samples, sign)
     return samples
+
+
+def _require_whole_plan(table: Table, columns: list[Column]) -> None:
+    """A log can spare a sample, but each row of a plan starts or ends a stage."""
+    for number, row in enumerate(table.probe, 1):
+        for column in columns:
+            if row[column.index] in BLANKS:
+                raise BatdlError(
+                    f"{column.name!r} is blank in row {number} below the header "
+                    f"({', '.join(row)}). Fill it in: a stage needs its current at both its start "
+                    "and its end."
+                )
 
 
 def _rows_of(samples: Samples, cycle: int | None) -> np.ndarray:

@@ -1,39 +1,30 @@
-"""The files of one cell, put in order and joined into channels."""
+"""Everything that was read of one cell, as channels and conditions."""
 
 from __future__ import annotations
 
-import filecmp
-import re
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import pairwise
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
 from batdl import cell as names
-from batdl.cell import Channel
+from batdl.cell import Cell, Channel
 from batdl.errors import BatdlError
-from batdl.io.cyclers import limits
+from batdl.io.cyclers.conditions import FIRST_CYCLES, derive_conditions
 from batdl.io.cyclers.curves import discharges
-from batdl.io.cyclers.cycles import Cycles
-from batdl.io.cyclers.export import Export, NoDischargeError, read_export
-from batdl.io.cyclers.formats import Overrides
-from batdl.io.cyclers.kinds import AGEING, classify
+from batdl.io.cyclers.cycles import FURTHER, Cycles, take
+from batdl.io.cyclers.export import Export
+from batdl.io.cyclers.joining import distinct, in_order, join
+from batdl.io.cyclers.kinds import AGEING, PARTIAL, UNMEASURED, classify
 from batdl.io.cyclers.profiles import charges, profile_channels
 from batdl.io.cyclers.samples import Samples
+from batdl.io.plausible import doubts
 
+_TEMPERATURES = (names.MIN_TEMPERATURE, names.MEAN_TEMPERATURE, names.MAX_TEMPERATURE)
 SCALARS = (
-    names.CAPACITY,
-    names.CHARGE_CAPACITY,
-    names.CHARGE_TIME,
-    names.RESISTANCE,
-    names.MIN_TEMPERATURE,
-    names.MEAN_TEMPERATURE,
-    names.MAX_TEMPERATURE,
+    *(names.CAPACITY, names.CHARGE_CAPACITY, names.CHARGE_TIME, names.RESISTANCE),
+    *_TEMPERATURES,
 )
 _T = TypeVar("_T")
 _GRID_POINTS = 1000
@@ -42,29 +33,91 @@ _GRID_CYCLES = 9  # the first ones, so that no later cycle moves the grid
 
 @dataclass(frozen=True)
 class History:
-    """Every cycle of a cell. In `cycles`, `file` is a position in `exports`."""
+    """Every cycle of a cell.
+
+    In `cycles`, `file` is a position in `exports`, and `used` marks those that give the capacity.
+    """
 
     exports: list[Export]
     cycles: Cycles
     notes: list[str]
+    nominal_Ah: float | None
+    age_unit: str
+
+    def cell(self, name: str) -> Cell:
+        """The cell, with what its files say of it. An unknown nominal capacity is set to 1 Ah."""
+        channels, facts = self.channels(), self.exports[0].facts
+        found = doubts(channels, self.nominal_Ah, self._window())
+        return Cell(
+            name,
+            self.nominal_Ah or 1.0,
+            channels,
+            facts.protocol,
+            facts.batch,
+            facts.cycle_life,
+            notes=(*self.notes, *found),
+            conditions=self.conditions(),
+            age_unit=self.age_unit,
+        )
 
     def channels(self) -> dict[str, Channel]:
-        """The ageing cycles as the channels of a `Cell`. Adds to the notes what had to be left."""
-        cycles = _rows(self.cycles, self.cycles["kind"] == AGEING)
-        channels = {}
-        if self.exports[0].is_series:
-            channels = self._curves(cycles)
-            whole = cycles[names.CHARGE_CAPACITY] > 0.8 * cycles[names.CAPACITY]
-            thinned = self._each_file(charges, _rows(cycles, whole))
-            channels |= profile_channels(cycles["cycle"][whole], thinned)
-            for name in (names.CHARGE_CAPACITY, names.CHARGE_TIME):
-                cycles[name] = np.where(whole, cycles[name], np.nan)
-            if whole.any() and not whole.all():
-                self.notes.append(f"no whole charge is logged in {_list(cycles['cycle'][~whole])}")
-        for name in SCALARS:
-            if name in cycles:
-                channels[name] = _known(cycles["cycle"], cycles[name].astype(float))
+        """The channels of a `Cell`. Adds to the notes what had to be left out."""
+        used = self.cycles["used"]
+        if not self.exports[0].samples:
+            cycles = take(self.cycles, used | (self.cycles["kind"] == UNMEASURED))
+            further = [name for name in cycles if name.startswith(FURTHER)]
+            return _scalars(cycles, (*SCALARS, *further))
+        measured, ageing = take(self.cycles, used), take(self.cycles, self._ageing())
+        channels = self._curves(measured)
+        whole = ageing[names.CHARGE_CAPACITY] > 0.8 * ageing[names.CAPACITY]
+        thinned = self._each_file(charges, take(ageing, whole))
+        channels |= profile_channels(ageing["cycle"][whole], thinned)
+        if whole.any() and not whole.all():
+            self.notes.append(f"no whole charge is logged in {listed(ageing['cycle'][~whole])}")
+        channels |= _scalars(measured, (names.CAPACITY,))
+        channels |= _scalars(take(ageing, whole), (names.CHARGE_CAPACITY, names.CHARGE_TIME))
+        channels |= _scalars(measured, (names.RESISTANCE,)) | _scalars(ageing, _TEMPERATURES)
+        if self.age_unit != "cycles":
+            ages, numbers = self._ages(), self.cycles["cycle"]
+            for name, channel in channels.items():
+                channels[name] = replace(channel, cycle=ages[numbers.searchsorted(channel.cycle)])
         return {name: channel for name, channel in channels.items() if len(channel)}
+
+    def conditions(self) -> dict[str, float | str]:
+        """What the first ageing cycles show of the test; what the file states, where it does."""
+        stated = dict(self.exports[0].facts.conditions)
+        rows = np.flatnonzero(self._ageing())[:FIRST_CYCLES]
+        samples = [own for i in self.cycles["file"][rows] if (own := self.exports[i].samples)]
+        if not samples:
+            return stated
+        full_Ah = None
+        if not self.cycles["used"][rows].any():
+            before = self.cycles[names.CAPACITY][: rows[0]][self.cycles["used"][: rows[0]]]
+            full_Ah = before[-1] if before.size else self.nominal_Ah
+        derived = derive_conditions(samples, take(self.cycles, rows), self.nominal_Ah, full_Ah)
+        return derived | stated
+
+    def _window(self) -> tuple[float, float] | None:
+        """The voltages between which a time series' discharges run."""
+        if "first_V" not in self.cycles or not (used := self.cycles["used"]).any():
+            return None
+        top, bottom = (np.median(self.cycles[name][used]) for name in ("first_V", "last_V"))
+        return float(top), float(bottom)
+
+    def _ageing(self) -> np.ndarray:
+        """Marks the cycles that age the cell, full or partial."""
+        full = self.cycles["kind"] == AGEING
+        return full if full.any() else self.cycles["kind"] == PARTIAL
+
+    def _ages(self) -> np.ndarray:
+        """The age of a time series at the end of each cycle."""
+        if self.age_unit == "days":
+            return self.cycles["end_s"] / 86400
+        if self.age_unit == "Ah":
+            return np.cumsum(self.cycles["out_Ah"] + self.cycles[names.CHARGE_CAPACITY])
+        if self.nominal_Ah is None:
+            raise BatdlError("Counting in EFC needs the nominal capacity. Give --nominal-ah.")
+        return np.cumsum(self.cycles["out_Ah"]) / self.nominal_Ah
 
     def _curves(self, cycles: Cycles) -> dict[str, Channel]:
         number, grid = cycles["cycle"], self._grid(cycles)
@@ -85,7 +138,7 @@ class History:
                 if celsius is not None:
                     warmth[row, ::-1], has_warmth[row] = celsius, True
         if not has_charge.all():
-            self.notes.append(f"no constant current, so no Q(V), in {_list(number[~has_charge])}")
+            self.notes.append(f"no constant current, so no Q(V), in {listed(number[~has_charge])}")
         cycles.setdefault(names.RESISTANCE, np.where(ohm > 0, ohm, np.nan))
         return {
             names.CAPACITY_CURVE: _some(Channel(number, charge, grid), has_charge),
@@ -93,7 +146,7 @@ class History:
         }
 
     def _grid(self, cycles: Cycles) -> np.ndarray | None:
-        early = self._each_file(discharges, _rows(cycles, slice(_GRID_CYCLES)))
+        early = self._each_file(discharges, take(cycles, slice(_GRID_CYCLES)))
         if not (windows := [batch.windows() for batch in early]):
             return None
         top, bottom = np.median(np.concatenate(windows), axis=0).round(3)
@@ -103,120 +156,43 @@ class History:
         self, work: Callable[[Samples, Cycles], Iterator[_T]], cycles: Cycles
     ) -> Iterator[_T]:
         for index, export in enumerate(self.exports):
-            yield from work(export.samples, _rows(cycles, cycles["file"] == index))
+            if export.samples:
+                yield from work(export.samples, take(cycles, cycles["file"] == index))
 
 
-@contextmanager
-def open_history(paths: Sequence[Path], overrides: Overrides) -> Iterator[History]:
-    """Read the files of one cell. Their samples stay on disk until the block ends."""
-    with tempfile.TemporaryDirectory(prefix="batdl-") as scratch:
-        exports, notes = [], []
-        for path in sorted(paths, key=natural_order):
-            try:
-                exports.append(read_export(path, overrides, Path(scratch)))
-            except NoDischargeError:
-                if len(paths) == 1:
-                    raise
-                notes.append(f"{path.name} has no discharge: left out")
-        if not exports:
-            raise BatdlError(
-                f"{paths[0].parent}: there is no discharge in any of the cell's files."
-            )
-        exports = _in_order(_distinct(exports, notes), notes)
-        for export in exports:
-            prefix = f"{export.path.name}: " * (len(paths) > 1)
-            notes += [prefix + note for note in export.samples.notes]
-        cycles = _join(exports, notes)
-        cycles["kind"] = classify(cycles, _opens_file(cycles), notes)
-        for kind in dict.fromkeys(cycles["kind"]):
-            if kind != AGEING:
-                left = _list(cycles["cycle"][cycles["kind"] == kind])
-                notes.append(f"left out of the ageing record ({kind}): {left}")
-        after_gap = np.flatnonzero(np.diff(cycles["cycle"]) > 1) + 1
-        if after_gap.size:
-            notes.append(f"cycles are missing before {_list(cycles['cycle'][after_gap])}")
-        yield History(exports, cycles, notes)
+def assemble(
+    exports: list[Export], notes: list[str], nominal_Ah: float | None, age_unit: str | None
+) -> History:
+    """Join the files of one cell, and tell its cycles apart. `age_unit` is the user's choice."""
+    several = len(exports) > 1 or bool(notes)
+    if len(exports) > 1:
+        exports = in_order(distinct(exports, notes), notes)
+    for export in exports:
+        notes += [f"{export.path.name}: " * several + note for note in export.notes]
+    cycles = join(exports, notes)
+    if exports[0].relative and nominal_Ah:
+        cycles[names.CAPACITY] = cycles[names.CAPACITY] * nominal_Ah
+    cycles["kind"], cycles["used"] = classify(cycles, _opens_file(cycles), nominal_Ah, notes)
+    age_unit = age_unit or exports[0].facts.age_unit or "cycles"
+    unit = "cycles" if exports[0].samples else age_unit
+    left = ~cycles["used"]
+    for kind in dict.fromkeys(cycles["kind"][left]):
+        if kind != UNMEASURED and (kind != PARTIAL or AGEING in cycles["kind"]):
+            ages = listed(cycles["cycle"][left & (cycles["kind"] == kind)], unit)
+            notes.append(f"left out of the ageing record ({kind}): {ages}")
+    gaps = np.diff(cycles["cycle"])
+    if unit == "cycles" and (gaps > 1).any() and (exports[0].samples or np.median(gaps) == 1):
+        notes.append(f"cycles are missing before {listed(cycles['cycle'][1:][gaps > 1])}")
+    return History(exports, cycles, notes, nominal_Ah, age_unit)
 
 
-def natural_order(path: Path) -> list[str]:
-    """A sort key under which part2 comes before part10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", str(path))]
-
-
-def _distinct(exports: list[Export], notes: list[str]) -> list[Export]:
-    """Without summaries that stand beside their time series, and without second copies."""
-    any_series = any(export.is_series for export in exports)
-    kept: list[Export] = []
-    for export in sorted(exports, key=lambda each: -each.samples.rows):
-        twin = next((other for other in kept if _same_test(export, other)), None)
-        if any_series and not export.is_series:
-            notes.append(f"{export.path.name} is a summary beside time series: left out")
-        elif twin:
-            notes.append(f"{export.path.name} repeats {twin.path.name}: left out")
-        else:
-            kept.append(export)
-    return sorted(kept, key=lambda export: natural_order(export.path))
-
-
-def _same_test(short: Export, long: Export) -> bool:
-    if short.started is None or long.started is None or not short.is_series:
-        return filecmp.cmp(short.path, long.path, shallow=False)
-    rows = min(short.samples.rows, 1000)
-    return np.array_equal(short.started, long.started, equal_nan=True) and np.array_equal(
-        short.samples.read("voltage", 0, rows), long.samples.read("voltage", 0, rows)
-    )
-
-
-def _in_order(exports: list[Export], notes: list[str]) -> list[Export]:
-    """By their cycle numbers if those run on, else by their dates, else by their names."""
-    if len(exports) == 1:
-        return exports
-    ordered, basis = sorted(exports, key=lambda export: export.cycles["cycle"][0]), "cycle number"
-    if any(b.cycles["cycle"][0] < max(a.cycles["cycle"][-1], 2) for a, b in pairwise(ordered)):
-        ordered, basis = exports, "name"
-        starts = np.array([export.started or (np.nan, np.nan) for export in exports]).T
-        readings = [start for start in starts if np.isfinite(start).all()]
-        if readings:
-            start = min(readings, key=np.ptp)  # day and month swapped would scatter them
-            order = np.argsort(start, kind="stable")
-            ordered, basis = [exports[index] for index in order], "date"
-            _check_in_turn(ordered, start[order])
-    files = ", ".join(export.path.name for export in ordered)
-    notes.append(f"{len(exports)} files are joined as one cell, in order of {basis}: {files}")
-    return ordered
-
-
-def _check_in_turn(exports: list[Export], starts: np.ndarray) -> None:
-    for (first, second), apart in zip(pairwise(exports), np.diff(starts), strict=True):
-        if first.is_series and second.cycles["cycle"][0] <= first.cycles["cycle"][0]:
-            begin, end = (
-                first.samples.read("time", r, r + 1)[0] for r in (0, first.samples.rows - 1)
-            )
-            if apart + 7200 < 0.5 * (end - begin):
-                raise BatdlError(
-                    f"{first.path} and {second.path.name} were recorded at the same time, so they "
-                    "are not one cell. Name their folder itself to import each file as a cell."
-                )
-
-
-def _join(exports: list[Export], notes: list[str]) -> Cycles:
-    parts, last, origin = [], -1, exports[0].cycles["cycle"][0]
-    for index, export in enumerate(exports):
-        part = dict(export.cycles, file=np.full(len(export.cycles["cycle"]), index))
-        if index + 1 < len(exports):  # a closing charge belongs to the next file's first cycle
-            part = _rows(part, slice(np.flatnonzero(part[names.CAPACITY] > 0)[-1] + 1))
-        if index and part["cycle"][0] <= max(origin, 1):
-            first = part["cycle"][np.argmax(part[names.CAPACITY] > 0)]
-            part["cycle"] = part["cycle"] - first + last + 1
-        elif repeated := int((part["cycle"] <= last).sum()):
-            notes.append(f"{export.path.name}: {repeated} cycles are in an earlier file too")
-        parts.append(_rows(part, part["cycle"] > last))
-        last = max(last, part["cycle"][-1])
-    limits.check_cycle_numbers(np.array([last]))
-    return {
-        name: np.concatenate([part.get(name, np.full(len(part["file"]), np.nan)) for part in parts])
-        for name in dict.fromkeys(name for part in parts for name in part)
-    }
+def listed(ages: np.ndarray, unit: str = "cycles") -> str:
+    """Some ages, for a note."""
+    shown = ", ".join(f"{age:.7g}" for age in ages[:8])
+    more = f" and {len(ages) - 8:,} more" * (len(ages) > 8)
+    if unit != "cycles":
+        return f"{shown} {unit}{more}"
+    return f"cycle{'s' * (len(ages) > 1)} {shown}{more}"
 
 
 def _opens_file(cycles: Cycles) -> np.ndarray:
@@ -227,19 +203,14 @@ def _opens_file(cycles: Cycles) -> np.ndarray:
     return opens
 
 
-def _rows(cycles: Cycles, keep: np.ndarray | slice) -> Cycles:
-    return {name: column[keep] for name, column in cycles.items()}
-
-
-def _known(cycle: np.ndarray, values: np.ndarray) -> Channel:
-    return Channel(cycle, values).rows(np.isfinite(values))
+def _scalars(cycles: Cycles, keys: Sequence[str]) -> dict[str, Channel]:
+    """A channel for each of these columns, without its blanks."""
+    return {
+        key.removeprefix(FURTHER): Channel(cycles["cycle"][known], cycles[key][known].astype(float))
+        for key in keys
+        if key in cycles and (known := np.isfinite(cycles[key])).any()
+    }
 
 
 def _some(channel: Channel, keep: np.ndarray) -> Channel:
     return channel if keep.all() else channel.rows(keep)
-
-
-def _list(cycles: np.ndarray) -> str:
-    shown = ", ".join(map(str, cycles[:8]))
-    more = f" and {len(cycles) - 8:,} more" * (len(cycles) > 8)
-    return f"cycle{'s' * (len(cycles) > 1)} {shown}{more}"

@@ -10,6 +10,7 @@ import numpy as np
 from batdl.io.cyclers.samples import CHUNK_ROWS, Samples
 
 _IDLE = 1e-3  # of the typical current
+_NOISE = 10  # times that: less has no sign to go by
 _WILD = 100
 
 
@@ -26,7 +27,7 @@ def mend_current(samples: Samples, sign: str) -> None:
     if max(greatest, -least) > _WILD * typical:
         _drop_wild(samples, _WILD * typical)
     samples.idle_A = _IDLE * typical
-    one_sign = min(greatest, -least) <= 10 * samples.idle_A
+    one_sign = min(greatest, -least) <= _NOISE * samples.idle_A
     if sign == "unsigned" or (sign == "auto" and one_sign):
         _give_sign(samples)
     elif sign == "discharge-positive" or (sign == "auto" and _is_reversed(samples)):
@@ -83,7 +84,12 @@ def _give_sign(samples: Samples) -> None:
     loaded = np.flatnonzero(np.abs(current) > samples.idle_A)
     direction, source = _stated_directions(samples, loaded)
     if not direction.any():
-        direction, source = _voltage_directions(samples.read("voltage")[loaded]), "the voltage"
+        loaded = loaded[np.abs(current[loaded]) > _NOISE * samples.idle_A]
+        size = np.abs(current[loaded])
+        breaks = (np.diff(loaded) > 1) | (np.abs(np.diff(size)) > 0.2 * size[1:])
+        direction = _voltage_directions(samples.read("voltage")[loaded], breaks)
+        source = "the voltage"
+        direction, loaded = _with_faint_rows(direction, loaded, np.abs(current) > samples.idle_A)
     wrong = loaded[direction * current[loaded] < 0]
     if wrong.size:
         current[wrong] *= -1
@@ -107,8 +113,19 @@ def _stated_directions(samples: Samples, loaded: np.ndarray) -> tuple[np.ndarray
     return direction, "the capacity counters"
 
 
-def _voltage_directions(voltage: np.ndarray) -> np.ndarray:
-    """+1 from each trough of the voltage to the next peak, and -1 from there to the next trough."""
+def _with_faint_rows(
+    direction: np.ndarray, loaded: np.ndarray, flowing: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The directions of all rows that carry current: a faint tail goes with the load before it."""
+    rows = np.flatnonzero(flowing)
+    return direction[(loaded.searchsorted(rows, "right") - 1).clip(0)], rows
+
+
+def _voltage_directions(voltage: np.ndarray, breaks: np.ndarray) -> np.ndarray:
+    """+1 from each trough of the voltage to the next peak, and -1 from there to the next trough.
+
+    `breaks` marks the rows after which the cell rests or the current changes.
+    """
     direction = np.zeros(len(voltage), np.int8)
     low, high = np.quantile(voltage[:: 1 + len(voltage) // 50_000], [0.002, 0.998])
     swing = max(0.2 * (high - low), 0.08 * abs(high), 1e-3)
@@ -117,13 +134,22 @@ def _voltage_directions(voltage: np.ndarray) -> np.ndarray:
     turns = moves[turning_points(level[moves].tolist(), 8)]
     if not turns.size:
         return direction
-    heading, start = (1 if voltage[turns[1]] > voltage[turns[0]] else -1), 0
-    for turn, following in pairwise([*turns[1:], None]):
+    # The log may open with the end of a step, and close with the start of one. Neither moves the
+    # voltage by a whole swing, so they count only where the load breaks off at the turn.
+    heading, start = (-1 if voltage[turns[1]] > voltage[turns[0]] else 1), 0
+    for turn, following in pairwise([*turns, None]):
         stretch = heading * voltage[turn:following]
         held = np.flatnonzero(stretch >= stretch.max() - swing / 100)  # a constant-voltage hold
-        stop = len(voltage) if following is None else turn + held[-1] + 1
-        # A jump that then only falls back lies between two discharges with no charge logged.
-        jump = stop - start <= 1 or heading * (voltage[start] - voltage[stop - 1]) > 0
-        direction[start:stop] = -heading if jump else heading
-        heading, start = -heading, stop
+        stop = turn + held[-1] + 1
+        if following is None and not breaks[stop - 1 : stop].any():
+            stop = len(voltage)
+        if turn != turns[0] or breaks[stop - 1 : stop].any():
+            # A jump that then only falls back lies between two discharges with no charge logged.
+            jump = stop - start <= 1 or heading * (voltage[start] - voltage[stop - 1]) > 0
+            direction[start:stop] = -heading if jump else heading
+            start = stop
+        heading = -heading
+    if start < len(voltage):  # another step if the voltage moves on its way, not if it falls back
+        moves_on = heading * (voltage[-1] - voltage[start]) > 0
+        direction[start:] = heading if moves_on else -heading
     return direction

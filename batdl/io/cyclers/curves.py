@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from batdl.io.cyclers.cycles import Cycles
+from batdl.io.cyclers.cycles import Cycles, take
 from batdl.io.cyclers.samples import Samples, batches, ranges
 from batdl.io.cyclers.steps import Flow, read_flow
 
@@ -65,7 +65,7 @@ def discharges(samples: Samples, cycles: Cycles) -> Iterator[Discharges]:
     for offset, end, members in batches(cycles["discharge_start"], cycles["discharge_stop"]):
         flow = read_flow(samples, offset, end)
         celsius = samples.read("temperature", offset, end) if "temperature" in samples else None
-        batch = _constant_current(flow, celsius, {n: c[members] for n, c in cycles.items()}, offset)
+        batch = _constant_current(flow, celsius, take(cycles, members), offset)
         if len(batch.cycle):
             yield batch
 

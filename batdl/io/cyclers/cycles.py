@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 import numpy as np
 
 from batdl import cell as names
 from batdl.io.cyclers import limits
-from batdl.io.cyclers.current import turning_points
-from batdl.io.cyclers.samples import Samples
-from batdl.io.cyclers.steps import Steps, carry_forward, full_charge
+from batdl.io.cyclers.discharges import full_discharges, only_largest, unlogged_charges
+from batdl.io.cyclers.samples import Samples, carry_forward
+from batdl.io.cyclers.steps import Steps, full_charge
 
 Cycles = dict[str, np.ndarray]
 """A row per cycle: `cycle`, `kind`, and the channels of `batdl.cell` that are one number per cycle,
-NaN where unknown. From a time series also `discharge_A`, `first_V`, `last_V`, `discharges`,
-`discharge_steps`, and for `discharge` and `charge` the rows `_start` and `_stop`."""
+NaN where unknown. From a time series also `discharge_A`, `first_V`, `last_V`, `charged_V` (where
+the charge before it ended), `discharges`, `discharge_steps`, `out_Ah` (all discharges), `end_s`,
+and for `discharge` and `charge` the rows `_start` and `_stop`. Of several discharges under one
+number, the largest counts. A table's further columns are under `FURTHER` and their name."""
+FURTHER = "column "
 
-_FULL = 0.1  # of a full discharge: anything less is a pulse
 _MAIN = 0.05  # of the cycle's charge or discharge: a smaller step is not part of the main one
 _EARLY = 30
 _LONGEST_CHECK_UP = 12  # discharges
+
+
+def take(cycles: Cycles, keep: np.ndarray | slice) -> Cycles:
+    """Some of the cycles."""
+    return {name: column[keep] for name, column in cycles.items()}
 
 
 def mend_counter(samples: Samples) -> None:
@@ -41,12 +46,18 @@ def count_on(counter: np.ndarray, notes: list[str]) -> np.ndarray:
 def find_cycles(samples: Samples, steps: Steps) -> Cycles:
     """Group the steps into cycles."""
     counter = count_on(_without_strays(steps, samples.notes), samples.notes)
-    discharges = _full_discharges(steps, counter)
+    steps["recharged"] = unlogged_charges(steps, samples.idle_A)
+    if count := int(steps["recharged"].sum()):
+        samples.notes.append(
+            f"no charge is logged before {count:,} discharges: told by the voltage"
+        )
+    discharges = full_discharges(steps, counter)
     number = _number(samples, steps, counter, discharges)
     limits.check_cycle_numbers(number[-1:])
     first = np.r_[0, np.flatnonzero(np.diff(number)) + 1]
     owner = np.repeat(np.arange(len(first)), np.diff(np.r_[first, len(number)]))
     out, into = (steps["charge_Ah"] * (steps["direction"] == sign) for sign in (-1, 1))
+    all_out, out = np.add.reduceat(out, first), only_largest(out, owner, discharges)
     capacity, charged = np.add.reduceat(out, first), np.add.reduceat(into, first)
 
     begin, end = _span(out > _MAIN * capacity[owner], out > 0, first)
@@ -54,6 +65,7 @@ def find_cycles(samples: Samples, steps: Steps) -> Cycles:
     charges_first = np.add.reduceat(into * ahead, first) >= 0.5 * charged
     main = into * (ahead == charges_first[owner])
     charge_begin, charge_end = _span(main > 0.2 * _MAIN * charged[owner], main > 0, first)
+    charges = into > 0.01 * full_charge(into)
     cycles = {
         "cycle": number[first],
         names.CAPACITY: capacity,
@@ -64,6 +76,10 @@ def find_cycles(samples: Samples, steps: Steps) -> Cycles:
         "discharge_A": _ratio(np.add.reduceat(out * steps["mean_A"], first), capacity),
         "first_V": np.where(capacity > 0, steps["first_V"][begin], np.nan),
         "last_V": np.fmin.reduceat(np.where(out > 0, steps["min_V"], np.nan), first),
+        "charged_V": carry_forward(np.where(charges, steps["last_V"], np.nan))[begin]
+        + np.where(np.cumsum(charges)[begin] > 0, 0, np.nan),
+        "out_Ah": all_out,
+        "end_s": steps["end_s"][end],
         "discharges": np.bincount(owner[discharges], minlength=len(first)),
         "discharge_steps": np.add.reduceat(out > 1e-3 * capacity[owner], first),
         "discharge_start": steps["start"][begin],
@@ -83,7 +99,20 @@ def find_cycles(samples: Samples, steps: Steps) -> Cycles:
     if "ohm" in steps:
         _, last = _span(steps["ohm"] > 0, steps["ohm"] > 0, first)
         cycles[names.RESISTANCE] = steps["ohm"][last]
+    if "total_Ah" in steps:
+        _use_totals(cycles, steps["total_Ah"][end], samples.notes)
     return cycles
+
+
+def _use_totals(cycles: Cycles, totals: np.ndarray, notes: list[str]) -> None:
+    """Take the capacity that the file states for each cycle, if it is that of the discharge."""
+    ratio = _ratio(totals, cycles[names.CAPACITY])
+    stated = ratio > 0
+    if stated.any() and abs(np.median(ratio[stated]) - 1) < 0.1:
+        cycles[names.CAPACITY] = np.where(stated & (ratio < 2), totals, cycles[names.CAPACITY])
+        notes.append("each cycle's stated capacity is used (or give --capacity-from integral)")
+    elif stated.any():
+        notes.append("the stated capacities do not fit the current: its integral is used")
 
 
 def _without_strays(steps: Steps, notes: list[str]) -> np.ndarray:
@@ -100,24 +129,6 @@ def _without_strays(steps: Steps, notes: list[str]) -> np.ndarray:
     if strays.size:
         notes.append(f"stray cycle numbers in {strays.size:,} places: taken from the row above")
     return counter
-
-
-def _full_discharges(steps: Steps, counter: np.ndarray) -> np.ndarray:
-    """The last step of each discharge that is more than a pulse and that a charge sets apart."""
-    active = np.flatnonzero(steps["charge_Ah"] > 0)
-    if not active.size:
-        return active
-    moved = (steps["charge_Ah"] * steps["direction"])[active]
-    level = np.r_[0, np.cumsum(moved)].tolist()
-    runs = np.r_[0, np.flatnonzero(np.diff(np.sign(moved))) + 1]
-    swing = _FULL * full_charge(np.abs(np.add.reduceat(moved, runs)))
-    edges = np.r_[0, np.flatnonzero(np.diff(counter[active])) + 1, len(active)].tolist()
-    ends = []
-    for start, stop in pairwise(edges):
-        part = level[start : stop + 1]
-        turns = pairwise(turning_points(part, swing))
-        ends += [start + low - 1 for high, low in turns if part[low] < part[high]]
-    return active[ends]
 
 
 def _number(
@@ -157,8 +168,8 @@ def _is_cycling(steps: Steps, discharges: np.ndarray) -> bool:
 
 def _cuts(steps: Steps, counter: np.ndarray, discharges: np.ndarray) -> np.ndarray:
     """Marks the first charge after each discharge, unless the counter moves before the next."""
-    charges = np.r_[np.flatnonzero(steps["direction"] > 0), len(counter)]
-    following = charges[np.searchsorted(charges, discharges)]
+    charges = np.r_[np.flatnonzero((steps["direction"] > 0) | steps["recharged"]), len(counter)]
+    following = charges[np.searchsorted(charges, discharges, "right")]
     next_number = np.r_[counter[discharges[1:]], counter[-1]][: len(discharges)]
     cuts = np.zeros(len(counter) + 1, bool)
     cuts[following[next_number == counter[discharges]]] = True

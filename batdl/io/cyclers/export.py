@@ -1,29 +1,28 @@
-"""One cycler file, read into cycles."""
+"""What one file holds of one cell; and a time series, read into cycles."""
 
 from __future__ import annotations
 
-import tempfile
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
-from batdl.cell import CAPACITY
+from batdl.cell import CAPACITY, CHARGE_CAPACITY
 from batdl.errors import BatdlError
 from batdl.io.cyclers import values
 from batdl.io.cyclers.clock import mend_clock
+from batdl.io.cyclers.columns import choose_columns, passed_over
+from batdl.io.cyclers.counters import find_steps
 from batdl.io.cyclers.current import mend_current
 from batdl.io.cyclers.cycles import Cycles, find_cycles, mend_counter
-from batdl.io.cyclers.files import open_table
-from batdl.io.cyclers.formats import Column, Overrides, format_name, is_samples, is_summary
-from batdl.io.cyclers.loading import choose_columns, load
+from batdl.io.cyclers.formats import Column, Overrides
+from batdl.io.cyclers.loading import load
 from batdl.io.cyclers.samples import Samples
-from batdl.io.cyclers.steps import find_steps
-from batdl.io.cyclers.summary import read_summary
 from batdl.io.cyclers.text import Table
+from batdl.io.facts import Facts
 
-_SERIES_ONLY = ("time", "current", "voltage", "state")
 _MILLIVOLTS_FROM = 1500  # no single cell or pack reads this many volts
 
 
@@ -33,87 +32,92 @@ class NoDischargeError(BatdlError):
 
 @dataclass(frozen=True)
 class Export:
-    """What one file holds.
+    """What one file holds of one cell.
 
     Attributes:
+        columns: Those that were read, by role; a table's further columns by channel.
+        samples: None for a table with a row per cycle.
         started: When the test began, as `values.moments` gives it, if the file has dates.
+        facts: What the file itself says of the cell.
+        age_size: The table's own unit of age, in `facts.age_unit`: 7 for weeks.
+        relative: Whether the capacities are shares of the nominal capacity.
     """
 
     path: Path
     format: str
-    samples: Samples
+    rows: int
+    columns: dict[str, Column]
     cycles: Cycles
-    started: tuple[float, float] | None
-
-    @property
-    def is_series(self) -> bool:
-        return "current" in self.samples
-
-
-def read_export(path: Path, overrides: Overrides, scratch: Path) -> Export:
-    """Read a file. Its samples stay in a folder under `scratch`. Errors start with the path."""
-    try:
-        return _read(path, overrides, Path(tempfile.mkdtemp(dir=scratch)))
-    except BatdlError as error:
-        raise type(error)(f"{path}: {error}") from error
-    except OSError as error:
-        raise BatdlError(
-            f"{path}: {error.strerror or error}. Check that it can be read, and that there is "
-            f"room in {scratch.parent} (TMPDIR moves it)."
-        ) from error
-    except pa.ArrowException as error:
-        raise BatdlError(f"{path}: it is damaged ({error}). Export the test again.") from error
+    notes: list[str]
+    samples: Samples | None = None
+    started: tuple[float, float] | None = None
+    facts: Facts = field(default_factory=Facts)
+    age_size: float = 1.0
+    relative: bool = False
 
 
-def _read(path: Path, overrides: Overrides, folder: Path) -> Export:
-    table = open_table(path, overrides, folder)
-    if not table.probe:
-        raise BatdlError("it has a header but no rows. Export the test again.")
+Readers = dict[str, Callable[[], Export]]
+"""For each cell of a file, by its name there or else an empty one, what reads it."""
+
+
+def series_readers(path: Path, table: Table, overrides: Overrides, folder: Path) -> Readers:
+    """Load a time series. Its samples stay in `folder`."""
     columns = choose_columns(table, overrides)
-    format_ = f"{table.maker or format_name(table.header)} ({table.container})"
-    per_cycle = is_summary(columns) and _a_row_per_cycle(table, columns)
-    if is_samples(columns, overrides) and not per_cycle:
-        samples = load(table, columns, ["time", "current", "voltage"], folder)
-        mend_clock(samples)
-        mend_counter(samples)
-        _mend_voltage(samples)
-        mend_current(samples, overrides.current_sign)
-        cycles = find_cycles(samples, find_steps(samples))
-        idle = cycles[CAPACITY].max() <= 1e-3 * cycles["charge_capacity_Ah"].max()
-    else:
-        kept = {role: column for role, column in columns.items() if role not in _SERIES_ONLY}
-        capacity = "capacity" if "capacity" in kept else "discharge_capacity"
-        samples = load(table, kept, ["cycle", capacity], folder)
-        cycles = read_summary(samples)
-        format_ += ", one row per cycle"
-        idle = not (cycles[CAPACITY] > 0).any()
-    if idle:
+    table.notes += passed_over(table, columns, overrides)
+    cells = load(table, columns, ["time", "current", "voltage"], folder)
+    started = _started(table, columns) if len(cells) == 1 else None
+    return {
+        name: partial(read_series, path, table.format(), samples, overrides, started)
+        for name, samples in cells.items()
+    }
+
+
+def read_series(
+    path: Path,
+    format_: str,
+    samples: Samples,
+    overrides: Overrides,
+    started: tuple[float, float] | None = None,
+) -> Export:
+    """Mend one cell's samples, and cut them into cycles."""
+    mend_clock(samples)
+    mend_counter(samples)
+    _mend_voltage(samples, overrides)
+    mend_current(samples, overrides.current_sign)
+    cycles = find_cycles(samples, find_steps(samples, overrides.capacity_from))
+    if cycles[CAPACITY].max() <= 1e-3 * cycles[CHARGE_CAPACITY].max():
+        current = samples.columns["current"].name
+        cause = (
+            "Export more of the test."
+            if cycles[CHARGE_CAPACITY].any()
+            else f"{current!r} is zero throughout: export more of the test, or name the right "
+            "column with --column current=NAME."
+        )
         raise NoDischargeError(
             f"it reads as {format_}, but there is no discharge in its {samples.rows:,} rows, so no "
-            "cycle has a capacity. Export more of the test, or if it does discharge state the "
-            "--current-sign."
+            f"cycle has a capacity. {cause}"
         )
-    return Export(path, format_, samples, cycles, _started(table, columns))
+    return Export(
+        path, format_, samples.rows, samples.columns, cycles, samples.notes, samples, started
+    )
 
 
 def _started(table: Table, columns: dict[str, Column]) -> tuple[float, float] | None:
     for role in ("date", "time"):
-        cells = (row[columns[role].index] for row in table.probe) if role in columns else ()
-        first = next(filter(None, cells), "")
+        first = next(iter(table.first_cells(columns[role].index)), "") if role in columns else ""
+        if role == "date" and "time" in columns and ":" not in first:  # the clock stands apart
+            times = (index for index, name in enumerate(table.header) if name.lower() == "time")
+            clock = next((table.probe[0][index] for index in times), "")
+            first += f" {clock}" * (values.is_date(first) and ":" in clock)
         if (role == "date" or values.is_date(first)) and (started := values.moments(first)):
             return started
     return None
 
 
-def _a_row_per_cycle(table: Table, columns: dict[str, Column]) -> bool:
-    """Some summaries list each cycle's last current and voltage, and so look like samples."""
-    numbers = [row[columns["cycle"].index] for row in table.probe]
-    return len(numbers) > 1 and len(set(numbers)) == len(numbers)
-
-
-def _mend_voltage(samples: Samples) -> None:
+def _mend_voltage(samples: Samples, overrides: Overrides) -> None:
     column = samples.columns["voltage"]
-    if not column.unit and np.median(next(samples.chunks("voltage"))) > _MILLIVOLTS_FROM:
+    usual = np.median(next(samples.chunks("voltage")))
+    if usual > _MILLIVOLTS_FROM and column.unit != "mV" and "voltage" not in overrides.units:
         samples.write("voltage", samples.read("voltage") / 1000)
         samples.columns["voltage"] = replace(column, unit="mV")
-        samples.notes.append(f"{column.name!r} has no unit: taken as mV, by its size")
+        samples.notes.append(f"{column.name!r} reads about {usual:,.0f}: taken as mV, by its size")

@@ -1,7 +1,6 @@
 """Telling ordinary ageing cycles from check-ups, pulses and partial cycles.
 
-Each discharge is set against the last ordinary one, so slow drift is followed and no cycle is
-judged by what came long after it.
+Each discharge is set against the last ordinary one, so slow drift is followed.
 """
 
 from __future__ import annotations
@@ -11,15 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from batdl.cell import CAPACITY, CHARGE_CAPACITY
-from batdl.io.cyclers.cycles import Cycles
+from batdl.io.cyclers.checkups import full_among_partial, low_rows
+from batdl.io.cyclers.cycles import Cycles, take
+from batdl.io.cyclers.steps import full_charge
 
-AGEING, CHECK_UP, PARTIAL, PULSES, NO_DISCHARGE = (
-    "ageing",
-    "check-up",
-    "partial",
-    "pulses",
-    "no discharge",
-)
+AGEING, CHECK_UP, PARTIAL, PULSES = "ageing", "check-up", "partial", "pulses"
+NO_DISCHARGE, UNMEASURED = "no discharge", "no capacity"
+_STUB = 1e-3  # of the cell's capacity: a count of next to nothing
 _EARLY = 30  # the cycles that show what is ordinary
 _LASTING = 12  # this many alike in a row are a new protocol, not a check-up
 
@@ -33,13 +30,66 @@ class _Discharge(NamedTuple):
     steps: int
 
 
-def classify(cycles: Cycles, opens_file: np.ndarray, notes: list[str]) -> np.ndarray:
-    """The kind of each cycle. `opens_file` marks those that a file starts with."""
-    kinds = np.full(len(cycles["cycle"]), NO_DISCHARGE, dtype=object)
-    rows = np.flatnonzero(cycles[CAPACITY] > 0)
-    if "discharge_A" not in cycles:
+def classify(
+    cycles: Cycles, opens_file: np.ndarray, nominal_Ah: float | None, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The kind of each cycle, and which cycles give the cell's capacity.
+
+    Those are the ageing cycles; where these are partial, the check-ups. `opens_file` marks the
+    cycles that a file starts with.
+    """
+    capacity = cycles[CAPACITY]
+    kinds = np.full(len(capacity), NO_DISCHARGE, dtype=object)
+    kinds[np.isnan(capacity)] = UNMEASURED
+    rows = np.flatnonzero(capacity > 0)
+    rows = rows[capacity[rows] > _STUB * min(full_charge(capacity[rows]), nominal_Ah or np.inf)]
+    if not rows.size:  # the nominal capacity is in another unit: that is reported elsewhere
+        rows = np.flatnonzero(capacity > 0)
+    full = full_among_partial(take(cycles, rows), nominal_Ah)
+    if full is not None:
+        deep = capacity[rows] > 1.15 * np.median(capacity[rows[~full]])
+        kinds[rows] = np.where(full | deep, CHECK_UP, PARTIAL)
+        notes.append(
+            f"the ageing cycles are partial, so the capacity is that of the {full.sum():,} full "
+            "discharges in check-ups"
+        )
+        used = rows[full]
+        used = used[~low_rows(capacity[used], 0.8, 0.8)]
+    elif "discharge_A" in cycles:
+        _by_protocol(cycles, rows, opens_file, kinds, notes)
+        rows = np.flatnonzero(kinds == AGEING)
+        kinds[rows[low_rows(capacity[rows], 0.5, 0.5)]] = PARTIAL
+        used = np.flatnonzero(kinds == AGEING)
+    else:
         kinds[rows] = AGEING
-        return kinds
+        kinds[rows[low_rows(capacity[rows], 0.8, 0.9)]] = CHECK_UP
+        _judge_last_row(cycles, kinds, notes)
+        used = np.flatnonzero(kinds == AGEING)
+    marks = np.zeros(len(kinds), bool)
+    marks[used] = True
+    return kinds, marks
+
+
+def _judge_last_row(cycles: Cycles, kinds: np.ndarray, notes: list[str]) -> None:
+    """A table's last row may be a cycle that was still running, or a sudden death."""
+    rows = np.flatnonzero(kinds == AGEING)[-2:]
+    if len(rows) < 2 or cycles["cycle"][rows[1]] - cycles["cycle"][rows[0]] != 1:
+        return
+    before, last = cycles[CAPACITY][rows]
+    charged = cycles[CHARGE_CAPACITY][rows] if CHARGE_CAPACITY in cycles else (np.nan, np.nan)
+    if last < 0.8 * before and abs(charged[1] / before - 1) < 0.05:
+        kinds[rows[1]] = PARTIAL
+    elif last < 0.8 * before:
+        notes.append(
+            f"the last row falls from {before:.4g} to {last:.4g} Ah, and is kept as a sudden "
+            "failure: delete it if that cycle was still running"
+        )
+
+
+def _by_protocol(
+    cycles: Cycles, rows: np.ndarray, opens_file: np.ndarray, kinds: np.ndarray, notes: list[str]
+) -> None:
+    """Set the kinds of these rows of a time series."""
     facts = (CAPACITY, "discharge_A", "first_V", "last_V", "discharges", "discharge_steps")
     discharges = list(map(_Discharge, *(cycles[name][rows].tolist() for name in facts)))
     usual, share = _usual(discharges[:_EARLY])
@@ -49,7 +99,7 @@ def classify(cycles: Cycles, opens_file: np.ndarray, notes: list[str]) -> np.nda
     odd: list[int] = []
     for place, (row, discharge) in enumerate(zip(rows, discharges, strict=True)):
         kind = _kind(discharge, usual)
-        if varied and kind == CHECK_UP:
+        if varied and kind == CHECK_UP and discharge.full <= 1:
             kind = AGEING
         uncharged = cycles[CHARGE_CAPACITY][row] < 0.5 * usual.capacity
         may_lack_start = opens_file[row] and (uncharged or _starts_low(discharge, usual))
@@ -69,7 +119,9 @@ def classify(cycles: Cycles, opens_file: np.ndarray, notes: list[str]) -> np.nda
                 "cycles after it are kept, though their capacities may not be comparable"
             )
             usual, odd = discharge, []
-    return kinds
+    # A dead cell reaches its cut-off at once, cycle after cycle, and never recovers.
+    if len(odd) > 2 and _shortfall(discharges[odd[-1]], usual) <= 0.05:
+        kinds[rows[odd][kinds[rows[odd]] == PARTIAL]] = AGEING
 
 
 def _usual(early: list[_Discharge]) -> tuple[_Discharge, float]:
@@ -85,7 +137,7 @@ def _usual(early: list[_Discharge]) -> tuple[_Discharge, float]:
 
 
 def _kind(discharge: _Discharge, usual: _Discharge) -> str:
-    shortfall = (discharge.last_V - usual.last_V) / _window(usual)
+    shortfall = _shortfall(discharge, usual)
     size = discharge.capacity / usual.capacity
     if shortfall > 0.05 and size < 0.1:
         return PULSES
@@ -96,7 +148,12 @@ def _kind(discharge: _Discharge, usual: _Discharge) -> str:
         or (shortfall < -0.1 and size > 1.05)
     ):
         return CHECK_UP
-    return PARTIAL if shortfall > 0.05 and size < 0.98 else AGEING
+    return PARTIAL if size < (0.98 if shortfall > 0.05 else 0.15) else AGEING
+
+
+def _shortfall(discharge: _Discharge, usual: _Discharge) -> float:
+    """How far above the usual cut-off a discharge stops, as a share of the usual window."""
+    return (discharge.last_V - usual.last_V) / _window(usual)
 
 
 def _starts_low(discharge: _Discharge, usual: _Discharge) -> bool:

@@ -12,7 +12,10 @@ WORKBOOK_CELLS = 100 * 10**6
 PACKING_RATIO = 200  # real exports pack about 10 to 1
 LINE_BYTES = 10**6
 ROWS = 300 * 10**6
+TABLE_CELLS = 200 * 10**6  # of a capacity table, which is read whole
 CYCLE_NUMBER = 10**6
+AGE = 10**8  # in a table, whatever its unit
+PICKLE_BYTES = 10**9
 
 _RATIO_FROM_BYTES = 50 * 10**6  # a small file may pack as well as it likes
 
@@ -41,6 +44,15 @@ def check_rows(rows: int) -> None:
         raise BatdlError(f"it has over {ROWS:,} rows, the limit. Export the test in several files.")
 
 
+def check_table_cells(cells: int) -> None:
+    """Refuse a capacity table that is too large."""
+    if cells > TABLE_CELLS:
+        raise BatdlError(
+            f"it has over {TABLE_CELLS:,} values, the limit for a capacity table. Part its cells "
+            "over several files."
+        )
+
+
 def check_cycle_numbers(cycle: np.ndarray) -> None:
     """Refuse numbers that cannot count cycles. Blanks pass."""
     wrong = (cycle < 0) | (cycle > CYCLE_NUMBER) | (cycle > np.floor(cycle))
@@ -48,5 +60,5 @@ def check_cycle_numbers(cycle: np.ndarray) -> None:
         raise BatdlError(
             f"it has a cycle numbered {cycle[wrong][0]:.12g}, and the limit is whole numbers from "
             f"0 to {CYCLE_NUMBER:,}. Mend it, name the right column with --column cycle=NAME, or "
-            "have the cycles counted with --column cycle=none."
+            "have the discharges counted with --column cycle=none."
         )

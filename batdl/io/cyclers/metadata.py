@@ -4,141 +4,222 @@ from __future__ import annotations
 
 import csv
 import io
+import json
 import logging
+import math
 import re
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from batdl.cell import AGE_UNITS
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits
-from batdl.io.cyclers.files import sheets, wide_encoding
-from batdl.io.cyclers.formats import plain
+from batdl.io.cyclers.encodings import guess_encoding, is_quoted, unquote, wide_encoding
+from batdl.io.cyclers.vocabulary import plain
+from batdl.io.facts import Facts, fact_named
 
 log = logging.getLogger(__name__)
 
-_COLUMNS = {
-    "cell_id": "cell(id|name)?|id|name",
-    "file": "files?|filename|path",
-    "nominal_Ah": "(nominal|rated)(capacity)?(ah)?",
-    "nominal_mAh": "(nominal|rated)(capacity)?mah",
-    "protocol": "(charging|charge)?(protocol|policy)",
-    "batch": "batch(id)?",
-    "cycle_life": "(cycle|known)?life(cycles)?",
-}
-_BLANK = ("", "na", "nan", "null", "none", "unknown")
+_IDS = (
+    "cellid",
+    "(cell|battery)(id|name|no|number)?|(电池|电芯)(编号|名称|条码)?|セル(id|名)?",
+    "id|name|sample(id|name)?|barcode",
+)
+_FILES = "files?|filename|path"
+_BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "unknown", "-", "--", "?", "—", "–")
 _MAX_BYTES = 50 * 10**6
-
-
-@dataclass
-class Facts:
-    """One cell's entry. `files` are the names or patterns of its files, if the table lists them."""
-
-    nominal_Ah: float | None = None
-    protocol: str = ""
-    batch: str = ""
-    cycle_life: float | None = None
-    files: list[str] = field(default_factory=list, compare=False)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 
 
 def read_metadata(path: Path) -> dict[str, Facts]:
     """The facts by cell id. A cell may have several rows, one for each of its files."""
     try:
-        rows, decimal_comma = _rows(path)
-        return _parse(path, rows, decimal_comma)
+        if path.stat().st_size > _MAX_BYTES:
+            raise BatdlError(f"it is over {_MAX_BYTES // 10**6} MB, the limit for metadata.")
+        data = path.read_bytes()
+        if re.match(rb"(\xef\xbb\xbf)?\s*\{", data):
+            return _labels(data)
+        return _parse(path, *_rows(path, data))
     except (BatdlError, csv.Error) as error:
         raise BatdlError(f"{path}: {error}") from error
     except OSError as error:
         raise BatdlError(f"{path}: {error.strerror}. Check the path of the metadata.") from error
 
 
-def _rows(path: Path) -> tuple[list[list[str]], bool]:
-    """The rows, and whether a comma in a number can be a decimal mark."""
-    if path.stat().st_size > _MAX_BYTES:
-        raise BatdlError(f"it is over {_MAX_BYTES // 10**6} MB, the limit for a metadata table.")
-    data = path.read_bytes()
-    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        tables = [list(rows) for _, rows in sheets(path)]
-        return next((rows for rows in tables if any(map(_header, rows))), []), False
+def parse_facts(cells: Mapping[str, str], decimal: str) -> Facts:
+    """One cell's facts, from its text under each column's name. The rest are its conditions.
+
+    `decimal` is the table's decimal mark, or empty if it shows none.
+    """
+    stated: dict[str, str] = {}
+    conditions: dict[str, float | str] = {}
+    for name in sorted(cells, key=lambda name: name != fact_named(name)):  # our own names first
+        if (fact := fact_named(name)) and fact not in stated:
+            stated[fact] = cells[name]
+        elif cells[name].casefold() not in _BLANKS:
+            number = _number(cells[name].removesuffix("%"), decimal)
+            conditions[name] = cells[name] if number is None else number
+    nominal, milli, life = (
+        _positive(stated.get(name, ""), name, decimal)
+        for name in ("nominal_Ah", "nominal_mAh", "cycle_life")
+    )
+    units = {plain(unit): unit for unit in AGE_UNITS} | {"": ""}
+    if (unit := plain(stated.get("age_unit", ""))) not in units:
+        raise BatdlError(f"age_unit is {stated['age_unit']!r}. Use {', '.join(AGE_UNITS)}.")
+    protocol, batch = stated.get("protocol", ""), stated.get("batch", "")
+    conditions = {name: conditions[name] for name in cells if name in conditions}
+    return Facts(milli / 1000 if milli else nominal, protocol, batch, life, units[unit], conditions)
+
+
+def _labels(data: bytes) -> dict[str, Facts]:
+    """BatteryLife's labels: `{file name: life}`."""
     try:
-        text = data.decode(wide_encoding(data) or "utf-8-sig")
-    except UnicodeDecodeError:
-        text = _legacy_text(path, data)
-    for delimiter in "\t;,|":
-        lines = io.StringIO(text.replace("\0", ""), newline="")
-        rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-        if any(_header(row) for row in rows):
-            break
-    return [[cell.strip() for cell in row] for row in rows], delimiter != ","
-
-
-def _legacy_text(path: Path, data: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    guesses = from_bytes(data)
-    western = any("cp1252" in guess.could_be_from_charset for guess in guesses)
-    best = guesses.best()
-    encoding = "cp1252" if western or best is None else best.encoding
-    log.warning("%s is not UTF-8, and was read as %s. Check its accented names.", path, encoding)
-    return data.decode(encoding, "replace")
-
-
-def _header(row: list[str]) -> dict[str, int]:
-    found = {
-        column: index
-        for column, pattern in _COLUMNS.items()
-        for index, name in reversed(list(enumerate(row)))
-        if re.fullmatch(pattern, plain(name))
-    }
-    return found if len(found) > 1 and found.keys() & {"cell_id", "file"} else {}
-
-
-def _parse(path: Path, rows: list[list[str]], decimal_comma: bool) -> dict[str, Facts]:
-    top = next((line for line, row in enumerate(rows) if _header(row)), None)
-    if top is None:
-        raise BatdlError(
-            "it needs a header with cell_id and at least one of nominal_Ah, protocol, batch, "
-            "cycle_life and file."
-        )
-    columns, width = _header(rows[top]), len(rows[top])
-    if unused := [name for i, name in enumerate(rows[top]) if name and i not in columns.values()]:
-        log.warning("%s: these columns are not used: %s", path, ", ".join(unused))
-    table: dict[str, Facts] = {}
-    for line, row in enumerate(rows[top + 1 :], top + 2):
-        if any(row[width:]):
-            raise BatdlError(f"line {line} has more cells than the header. Quote any commas.")
-        cells = {name: row[index] for name, index in columns.items() if index < len(row)}
-        cell_id = cells.get("cell_id") or Path(cells.get("file", "")).stem
-        if not cell_id or row == rows[top]:
-            continue
-        nominal, milli, life = (
-            _number(cells.get(name, ""), name, line, decimal_comma)
-            for name in ("nominal_Ah", "nominal_mAh", "cycle_life")
-        )
-        nominal = milli / 1000 if milli else nominal
-        facts = Facts(nominal, cells.get("protocol", ""), cells.get("batch", ""), life)
-        if table.setdefault(cell_id, facts) != facts and facts != Facts():
-            raise BatdlError(f"line {line} contradicts an earlier line on {cell_id}. Remove one.")
-        table[cell_id].files += filter(None, [cells.get("file")])
-    if not table:
-        raise BatdlError("it lists no cell. Add a row for each, or leave out --metadata.")
+        lives = json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise BatdlError(f"it is no valid JSON ({error}). Copy the label file again.") from error
+    table = {}
+    for name, life in lives.items():
+        if not isinstance(life, int | float | None) or not name:
+            raise BatdlError(f'{name!r} has no life. A label file is like {{"cell.pkl": 812}}.')
+        known = _positive("" if life is None else str(life), "cycle_life", ".")
+        table[name.removesuffix(".pkl")] = Facts(cycle_life=known)
     return table
 
 
-def _number(cell: str, name: str, line: int, decimal_comma: bool) -> float | None:
-    if plain(cell) in _BLANK:
-        return None
-    text = re.sub(r"[\s'\u2019]", "", cell)
-    if name == "cycle_life" and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}([.,]0+)?", text):
-        text = re.sub(r"[.,]", "", text, count=1)  # lives are whole, so this groups thousands
-    elif not decimal_comma and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
-        raise BatdlError(f"line {line}: {name} {cell!r} is ambiguous. Write it without a comma.")
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        value = 0
-    if not 0 < value <= limits.CYCLE_NUMBER:
+def _rows(path: Path, data: bytes) -> tuple[list[list[str]], str]:
+    """The rows, and the decimal mark if the kind of file settles it."""
+    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        from batdl.io.cyclers.workbooks import sheets
+
+        tables = [list(rows) for _, rows in sheets(path)]
+        return max(tables, key=_likeness, default=[]), "."
+    encoding = wide_encoding(data) or guess_encoding(data)
+    if not encoding.startswith("utf"):
+        log.warning("%s is not UTF-8, and was read as %s. Check its names.", path, encoding)
+    data = data.decode(encoding, "replace").removeprefix("\ufeff").replace("\0", "").encode()
+    text = (unquote(data) if is_quoted(data.splitlines()) else data).decode()
+    readings = []
+    for delimiter in ",\t;|":
+        lines = io.StringIO(text, newline="")
+        rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        readings.append(([[c.strip() for c in row] for row in rows], "." * (delimiter == ",")))
+    return max(readings, key=lambda reading: _likeness(reading[0]))
+
+
+def _likeness(rows: Sequence[Sequence[str]]) -> tuple[int, int]:
+    """How much like metadata a sheet, or a way to split the text, looks."""
+    header = next((row for row in rows[:1000] if _keys(row)), ())
+    return bool(header) + sum(bool(fact_named(name)) for name in header), -len(rows)
+
+
+def _keys(row: Sequence[str]) -> dict[str, int]:
+    """Where a header has the cell's id and its file. Empty if the row is no header."""
+    keys: dict[str, int] = {}
+    for key, pattern in (*(("cell_id", each) for each in _IDS), ("file", _FILES)):
+        for index, name in enumerate(row):
+            if re.fullmatch(pattern, plain(name)):
+                keys.setdefault(key, index)
+    return keys if sum(map(bool, row)) > 1 else {}
+
+
+def _parse(path: Path, rows: list[list[str]], decimal: str) -> dict[str, Facts]:
+    headers = [line for line, row in enumerate(rows[:1000]) if _keys(row)]
+    if not headers:
         raise BatdlError(
-            f"line {line}: {name} is {cell!r}. Give a positive number, up to "
-            f"{limits.CYCLE_NUMBER:,}, or leave it blank."
+            "it needs a header with cell_id and at least one more column, such as nominal_Ah, "
+            "protocol, batch, cycle_life or temperature_C."
+        )
+    top = next((line for line in headers if any(map(fact_named, rows[line]))), headers[0])
+    header, keys = rows[top], _keys(rows[top])
+    columns = {
+        index: name
+        for index, name in enumerate(header)
+        if index not in keys.values() and not re.fullmatch(r"(unnamed\d*|index)?", plain(name))
+    }
+    if twice := [name for name in columns.values() if header.count(name) > 1]:
+        raise BatdlError(f"two columns are named {twice[0]!r}. Rename or remove one.")
+    decimal = decimal or _decimal_mark(rows[top + 1 :])
+    table: dict[str, Facts] = {}
+    for line, row in enumerate(rows[top + 1 :], top + 2):
+        if any(row[len(header) :]):
+            raise BatdlError(f"line {line} has more cells than the header. Quote any commas.")
+        row = (row + [""] * len(header))[: len(header)]
+        cell_id, file = (row[keys[key]] if key in keys else "" for key in ("cell_id", "file"))
+        if not (cell_id := cell_id or Path(file).stem) or row == header:
+            continue
+        try:
+            facts = parse_facts({name: row[index] for index, name in columns.items()}, decimal)
+        except BatdlError as error:
+            raise BatdlError(f"line {line}: {error}") from error
+        first = table.setdefault(cell_id, facts)
+        if facts != Facts() and replace(facts, conditions={}) != replace(first, conditions={}):
+            raise BatdlError(f"line {line} contradicts an earlier line on {cell_id}. Remove one.")
+        if clash := [n for n, v in facts.conditions.items() if first.conditions.get(n, v) != v]:
+            log.warning("%s: the lines on %s differ in %s: not used.", path, cell_id, clash[0])
+            kept = {name: value for name, value in first.conditions.items() if name not in clash}
+            table[cell_id] = replace(first, conditions=kept)
+        first.files.extend(filter(None, [file]))
+    if not table:
+        raise BatdlError("it lists no cell. Add a row for each, or leave out --metadata.")
+    return _one_type_each(path, table)
+
+
+def _one_type_each(path: Path, table: dict[str, Facts]) -> dict[str, Facts]:
+    """Make a condition text for all the cells if it is text for any: no model can mix the two."""
+    texts, numbers = {}, set()
+    for facts in table.values():
+        for name, value in facts.conditions.items():
+            if not isinstance(value, str):
+                numbers.add(name)
+            elif value.casefold() != "none":  # beside numbers, that is a blank
+                texts[name] = value
+    for name in numbers.intersection(texts):
+        log.warning(
+            "%s: %s holds text, such as %r, beside numbers, so all its values count as text.",
+            *(path, name, texts[name]),
+        )
+    for cell_id, facts in table.items():
+        conditions = {
+            name: f"{value:g}" if name in texts and not isinstance(value, str) else value
+            for name, value in facts.conditions.items()
+            if name in texts or name not in numbers or not isinstance(value, str)
+        }
+        table[cell_id] = replace(facts, conditions=conditions)
+    return table
+
+
+def _decimal_mark(rows: Sequence[Sequence[str]]) -> str:
+    """The mark in the numbers that leave no doubt, as 1,5 does and 1,500 does not."""
+    cells = (cell for row in rows for cell in row if _NUMBER.fullmatch(cell))
+    marks = "".join(re.sub(r"[^.,]", "", cell) for cell in cells if not _GROUPED.fullmatch(cell))
+    return max(".,", key=marks.count) if marks else ""
+
+
+def _number(cell: str, decimal: str) -> float | None:
+    text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(\D|$))", "", cell.strip()).replace("−", "-")
+    for group, mark in (",.", ".,"):
+        pattern = rf"[+-]?[1-9]\d{{0,2}}([{group}]\d{{3}})+([{mark}]\d*)?"
+        if re.fullmatch(pattern, text) and (decimal == mark or not _GROUPED.fullmatch(text)):
+            text = text.replace(group, "")
+            break
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def _positive(cell: str, name: str, decimal: str) -> float | None:
+    if cell.casefold() in (*_BLANKS, "none"):
+        return None
+    if name == "cycle_life" and re.fullmatch(r"inf\w*|>.*|.*\d\+|0|0\.0|-1|-1\.0", cell.casefold()):
+        return None  # the ways to write that the cell has not reached its end
+    if grouped := _GROUPED.fullmatch(cell):
+        if name == "nominal_Ah" and grouped[1] == "," and decimal == ".":
+            raise BatdlError(f"{name} {cell!r} is ambiguous. Write it without a comma.")
+        if not decimal:  # nothing else in the table has a fraction: only Ah is likely to
+            decimal = grouped[1] if name == "nominal_Ah" else ".,".replace(grouped[1], "")
+    value = _number(cell, decimal)
+    if value is None or not 0 < value <= limits.AGE or not math.isfinite(value):
+        raise BatdlError(
+            f"{name} is {cell!r}. Give a positive number, up to {limits.AGE:,}, or leave it blank."
         )
     return value

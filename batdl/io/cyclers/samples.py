@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from batdl.io.cyclers.formats import (
-    COUNTERS,
-    Column,
-)
+from batdl.io.cyclers.formats import Column
+from batdl.io.cyclers.vocabulary import COUNTERS
 
 CHUNK_ROWS = 1 << 16  # small enough for the processor's cache
-_TYPES = {"time": np.float64, "state": np.int8} | dict.fromkeys(COUNTERS, np.float64)
+_TYPES = {"time": np.float64, "state": np.int8, "cell": np.int32} | dict.fromkeys(
+    COUNTERS, np.float64
+)
 
 
 @dataclass
@@ -72,3 +72,12 @@ def ranges(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """The rows of these ranges, one range after another."""
     lengths = stops - starts
     return np.arange(lengths.sum()) + (stops - np.cumsum(lengths)).repeat(lengths)
+
+
+def carry_forward(column: np.ndarray) -> np.ndarray:
+    """A column with each blank filled from above; blanks at the top take the first value."""
+    blank = np.isnan(column)
+    if not blank.any():
+        return column
+    source = np.where(blank, np.argmin(blank), np.arange(len(column)))
+    return column[np.maximum.accumulate(source)]

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from batdl.errors import BatdlError
-from batdl.io.cyclers.formats import COUNTERS, UNITS
-from batdl.io.cyclers.samples import CHUNK_ROWS, Samples
+from batdl.io.cyclers.samples import CHUNK_ROWS, Samples, carry_forward
+from batdl.io.cyclers.vocabulary import COUNTERS
 
 Steps = dict[str, np.ndarray]
 """A row per step: `start` and `stop` (rows), `cycle` (the file's counter), `direction` (+1, 0, -1),
-`integral_Ah`, `counted_Ah` (NaN without a counter), `charge_Ah` (the better of these two),
-`by_counter`, `mean_A`, `begin_s`, `end_s`, `paused`, `first_V`, `min_V`, and where they are
-measured `min_C`, `max_C`, `sum_C`, `weight_C` and `ohm`."""
+`integral_Ah`, `counted_Ah` (NaN without a counter), `mean_A`, `begin_s`, `end_s`, `paused`,
+`first_V`, `last_V`, `min_V`, and where they are measured `min_C`, `max_C`, `sum_C`, `weight_C` and
+`ohm`. `counters.find_steps` adds `charge_Ah` (the better of the two), `by_counter`, and `total_Ah`
+where the file states each cycle's capacity; `cycles.find_cycles` adds `recharged`."""
 
 _PAUSE_S = 600
-_AGREEMENT, _CONTRADICTION, _DENSE_ROWS = 0.01, 0.05, 10
+_REBOUND = 1.1  # a rise by this factor, under the same load, is the start of another discharge
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,9 @@ def read_flow(samples: Samples, start: int, stop: int) -> Flow:
     edges = direction[1:] != direction[:-1]
     cycle = samples.read("cycle", start, stop) if "cycle" in samples else np.zeros(len(time))
     edges |= cycle[1:] != cycle[:-1]
+    rises = np.flatnonzero(voltage[1:] > _REBOUND * voltage[:-1])
+    loaded = (direction[rises] < 0) & (current[rises + 1] < 0.9 * current[rises])
+    edges[rises[loaded & (voltage[rises + 1] - voltage[rises] > 0.2)]] = True
     starts = np.r_[0, np.flatnonzero(edges) + 1]
 
     seconds = np.diff(time, prepend=time[0])
@@ -63,32 +66,6 @@ def read_flow(samples: Samples, start: int, stop: int) -> Flow:
     return Flow(
         starts, direction, cycle, time, current, voltage, seconds, integral, counted, paused
     )
-
-
-def find_steps(samples: Samples) -> Steps:
-    """The steps of a whole file. The counters are checked against the integral of the current."""
-    steps = _measure(samples)
-    if _mend_units(samples, steps):
-        steps = _measure(samples)
-    integral, counted = steps["integral_Ah"], steps["counted_Ah"]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        error = np.abs(counted / integral - 1)
-    judged = _large(steps) & (steps["stop"] - steps["start"] >= _DENSE_ROWS) & ~steps["paused"]
-    wrong = judged & (error > _CONTRADICTION)
-    steps["by_counter"] = (counted > 0) & ~wrong
-    steps["charge_Ah"] = np.where(steps["by_counter"], counted, integral)
-    for mask, outcome in (
-        (wrong, "the integral is used there"),
-        (judged & ~wrong & (error > _AGREEMENT), "the column is kept"),
-    ):
-        if mask.any():
-            samples.notes.append(
-                f"the capacity column differs from the integral of the current by up to "
-                f"{error[mask].max():.1%} in {mask.sum():,} steps: {outcome}"
-            )
-    if paused := int(steps["paused"].sum()):
-        samples.notes.append(f"logging breaks off under load in {paused:,} steps: taken as pauses")
-    return steps
 
 
 def _lead_s(seconds: np.ndarray, voltage: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -130,7 +107,20 @@ def _counted(
         if (source := role if role in gains else "capacity") in gains:
             running_on = np.abs(counters[source][rows]) > np.abs(counters[source][rows - 1])
             counted[rows - 1] += gains[source][rows] * running_on
+    if "discharge_capacity" in gains:
+        _add_unseen_pulses(counted, counters["discharge_capacity"], direction, starts)
     return counted
+
+
+def _add_unseen_pulses(
+    counted: np.ndarray, count: np.ndarray, direction: np.ndarray, starts: np.ndarray
+) -> None:
+    """Give a discharge what its counter gains in the rest after it: pulses between two samples."""
+    stops = np.r_[starts[2:], len(count)][: len(starts) - 1]
+    rests = (direction[starts[1:]] == 0) & (direction[starts[1:] - 1] < 0)
+    first, last = starts[1:][rests], stops[rests] - 1
+    running_on = count[first] >= count[first - 1]
+    counted[first - 1] += np.nan_to_num(count[last] - count[first]).clip(0) * running_on
 
 
 def _gains(count: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -143,16 +133,8 @@ def _gains(count: np.ndarray, starts: np.ndarray) -> np.ndarray:
     return gain
 
 
-def carry_forward(column: np.ndarray) -> np.ndarray:
-    """A column with each blank filled from above; blanks at the top take the first value."""
-    blank = np.isnan(column)
-    if not blank.any():
-        return column
-    source = np.where(blank, np.argmin(blank), np.arange(len(column)))
-    return column[np.maximum.accumulate(source)]
-
-
-def _measure(samples: Samples) -> Steps:
+def measure(samples: Samples) -> Steps:
+    """The steps of a whole file, with both their counted and their integrated charge."""
     parts, start, length = [], 0, CHUNK_ROWS
     while start < samples.rows:
         before = max(start - 1, 0)
@@ -189,6 +171,7 @@ def _summarise(samples: Samples, flow: Flow, offset: int) -> Steps:
         "paused": np.diff(np.searchsorted(flow.paused, np.r_[starts, rows])) * direction != 0,
         "min_V": np.minimum.reduceat(flow.voltage, starts),
         "first_V": flow.voltage[starts],
+        "last_V": flow.voltage[stops - 1],
     }
     if "temperature" in samples:
         celsius = samples.read("temperature", offset, offset + rows)
@@ -204,48 +187,8 @@ def _summarise(samples: Samples, flow: Flow, offset: int) -> Steps:
     return steps
 
 
-def _large(steps: Steps) -> np.ndarray:
-    charge = steps["integral_Ah"]
-    return charge > 0.02 * full_charge(charge)
-
-
 def full_charge(charge: np.ndarray) -> float:
     """The size of a full charge or discharge, among steps of all sizes."""
     ordered = np.sort(charge)
     total = np.cumsum(ordered)
     return float(ordered[np.searchsorted(total, 0.75 * total[-1])])
-
-
-def _mend_units(samples: Samples, steps: Steps) -> bool:
-    """Find the unit that the header leaves out, from counter over integral. True if one changed."""
-    unstated = [r for r in ("time", "current", *COUNTERS) if r in samples]
-    unstated = [role for role in unstated if not samples.columns[role].unit]
-    both = _large(steps) & (steps["counted_Ah"] > 0)
-    if not both.any():
-        for role in (role for role in unstated if role not in COUNTERS):
-            name, unit = samples.columns[role].name, next(iter(UNITS[role]))
-            samples.notes.append(f"{name!r} has no unit: taken as {unit} (or give --unit {role}=)")
-        return False
-    ratio = float(np.median(steps["counted_Ah"][both] / steps["integral_Ah"][both]))
-    if 0.05 < ratio < 20:
-        return False
-    hours = float(np.median((steps["end_s"] - steps["begin_s"])[both])) / 3600
-    for role in unstated:
-        for unit, size in UNITS[role].items():
-            if role == "time" and not 0.01 < hours * size < 300:  # no step is that short or long
-                continue
-            if abs(ratio * (size if role in COUNTERS else 1 / size) - 1) < 0.1:
-                for each in [r for r in unstated if r in COUNTERS] if role in COUNTERS else [role]:
-                    samples.write(each, samples.read(each) * size)
-                    samples.columns[each] = replace(samples.columns[each], unit=unit)
-                    samples.notes.append(
-                        f"{samples.columns[each].name!r} has no unit: taken as {unit}, which makes "
-                        "the capacity agree with the integral of the current"
-                    )
-                samples.idle_A *= size if role == "current" else 1
-                return True
-    raise BatdlError(
-        f"its capacity column is {ratio:.4g} times the integral of its current, so a unit is "
-        "wrong. State it, as in --unit current=mA, --unit time=min or --unit capacity=mAh, or "
-        "ignore the column with --column capacity=none."
-    )

@@ -1,12 +1,14 @@
-"""Delimited text: finding the header under whatever stands above it, and the rows in blocks."""
+"""Delimited text, as a table whose rows come in blocks."""
 
 from __future__ import annotations
 
 import csv
 import io
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 import pyarrow as pa
@@ -14,15 +16,14 @@ import pyarrow.csv
 
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits
-from batdl.io.cyclers.formats import Overrides, is_samples, is_summary, match, missing_roles
-from batdl.io.cyclers.values import BLANKS, decimal_mark, is_number
+from batdl.io.cyclers.encodings import guess_encoding
+from batdl.io.cyclers.formats import Column, Overrides, format_name, match
+from batdl.io.cyclers.header import ENCODINGS, find_header, split
+from batdl.io.cyclers.values import BLANKS, decimal_mark
+from batdl.io.cyclers.wide import cell_columns
 
 PROBE_ROWS = 300
 _BLOCK_BYTES = 2 << 20
-_HEADER_LINES = 1000
-_DELIMITERS = ("\t", ";", ",", "|", " ")
-# Numbers are the same bytes in all of these, so an encoding matters only for the header's names.
-_ENCODINGS = ("utf-8", "cp1252", "gb18030")
 
 Blocks = Callable[[Collection[int], Collection[int]], Iterator[dict[int, pa.Array]]]
 
@@ -35,6 +36,7 @@ class Table:
         probe: The first rows, as text.
         blocks: Takes the indices of columns of numbers and of text, and yields those columns a
             block of rows at a time. A column of numbers comes as text if it is untidy.
+        sheet: The name of a workbook's sheet, if the workbook holds a sheet for each cell.
         torn_rows: How many rows `blocks` has left out because they do not fit the header.
     """
 
@@ -44,7 +46,25 @@ class Table:
     blocks: Blocks
     decimal: str = "."
     maker: str = ""
+    sheet: str = ""
     torn_rows: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    def format(self) -> str:
+        """The maker and the kind of file, for a report."""
+        return f"{self.maker or format_name(self.header)} ({self.container})"
+
+    def first_cells(self, index: int) -> list[str]:
+        """The cells of a column in the first rows, without the blank ones."""
+        return [row[index] for row in self.probe if row[index] not in BLANKS]
+
+    def has_row_per_cycle(self, roles: Mapping[str, list[Column]]) -> bool:
+        """Some summaries list each cycle's last current and voltage, and so look like samples."""
+        if "cycle" not in roles:
+            return False
+        keys = [roles[role][0].index for role in ("cycle", "cell") if role in roles]
+        rows = [tuple(row[index] for index in keys) for row in self.probe if row[keys[0]]]
+        return len(set(rows)) > max(0.7 * len(self.probe), 1)
 
 
 def open_text(path: Path, overrides: Overrides, container: str = "text") -> Table:
@@ -54,16 +74,18 @@ def open_text(path: Path, overrides: Overrides, container: str = "text") -> Tabl
         lines = head.splitlines(keepends=True)[: -1 if file.read(1) else None]
     if not lines:
         raise _line_too_long()
-    at, height, delimiter, header = _find_header(lines, overrides)
+    encoding = guess_encoding(head[: sum(map(len, lines))])
+    at, height, delimiter, header = find_header(lines, encoding, overrides)
     start = sum(map(len, lines[: at + height]))
     depth = _layers(lines[:at], header, delimiter)
     if depth:
         header[0] = "Cycle Index"
-    reader = _Reader(path, start, delimiter, depth)
+    reader = _Reader(path, start, delimiter, depth, encoding)
     first_rows = reader.flatten(b"".join(lines[at + height :][: 3 * PROBE_ROWS]))
-    rows = [row for row in reader.rows(first_rows) if any(row)][:PROBE_ROWS]
+    rows = list(islice(filter(any, reader.rows(first_rows)), PROBE_ROWS))
     probe = [(row + [""] * len(header))[: len(header)] for row in rows]
     used = {columns[0].index for columns in match(header, overrides).values()}
+    used |= {each.capacity.index for each in cell_columns(header, overrides)[:5]}
     decimal = decimal_mark(row[index] for row in probe for index in used)
 
     def blocks(numbers: Collection[int], texts: Collection[int]) -> Iterator[dict[int, pa.Array]]:
@@ -73,72 +95,10 @@ def open_text(path: Path, overrides: Overrides, container: str = "text") -> Tabl
     return table
 
 
-def split(line: str, delimiter: str) -> list[str]:
-    """The cells of one line, trimmed."""
-    if delimiter == " ":
-        return line.split()
-    try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
-    except csv.Error:
-        return []
-
-
-def _find_header(lines: list[bytes], overrides: Overrides) -> tuple[int, int, str, list[str]]:
-    """The header's line, its height in lines, its delimiter and its names."""
-    summary, nearest, rows_of_data = None, (1, list[str]()), 0
-    for at, line in enumerate(lines[:_HEADER_LINES]):
-        if len(re.findall(rb"\d", line)) > len(re.findall(rb"[A-Za-z\x80-\xff]", line)):
-            rows_of_data += 1
-            if summary and rows_of_data > 20:
-                break
-            continue
-        for height, delimiter, header in _headers(lines[at : at + 2]):
-            roles = match(header, overrides)
-            if is_samples(roles, overrides):
-                return at, height, delimiter, header
-            if is_summary(roles) and not summary:
-                summary, rows_of_data = (at, height, delimiter, header), 0
-            nearest = max(nearest, (len(roles), header), key=lambda pair: pair[0])
-    if summary:
-        return summary
-    first = next((line for line in lines if line.strip()), b"").decode(errors="replace")
-    raise unrecognised(nearest[1] or [first.strip()], overrides)
-
-
-def _headers(lines: list[bytes]) -> Iterator[tuple[int, str, list[str]]]:
-    """Each way to read a line as a header: alone, or with units on the line below."""
-    for encoding in _ENCODINGS[: 1 if lines[0].isascii() else None]:
-        line, *below = (each.decode(encoding, "replace").strip("\ufeff\r\n") for each in lines)
-        for delimiter in _DELIMITERS:
-            header = split(line, delimiter) if delimiter in line else []
-            if not 1 < len(header) < 2000 or (delimiter == " " and re.search("[\t;,]", line)):
-                continue
-            under = split(below[0], delimiter) if below else []
-            if any(under[:2]) and not any(is_number(cell) and cell != "1" for cell in under):
-                under += [""] * len(header)
-                joined = [f"{name} {under[i]}".strip() for i, name in enumerate(header)]
-                both, top, bottom = (len(match(h, Overrides())) for h in (joined, header, under))
-                if both >= top and both > bottom:
-                    yield 2, delimiter, joined
-            yield 1, delimiter, header
-
-
-def unrecognised(header: Sequence[str], overrides: Overrides) -> BatdlError:
-    """The error for a table that is neither a time series nor a capacity per cycle."""
-    missing = missing_roles(match(header, overrides), overrides)
-    shown = ", ".join(name for name in header if name)
-    shown = "".join(c for c in shown[:300] if c.isprintable()) + "..." * (len(shown) > 300)
-    return BatdlError(
-        f"no column for {' or '.join(missing)} was found in a header (the nearest: {shown!r}). "
-        "A time series needs time, current and voltage; a capacity table needs cycle and "
-        f"discharge capacity. Name a column with --column {missing[0]}=NAME."
-    )
-
-
 def _layers(above: list[bytes], header: list[str], delimiter: str) -> int:
     """How many columns a record is indented by, if rows of cycles and steps stand between."""
     depth = next(index for index, name in enumerate(header) if name)
-    lines = (line.decode(encoding, "replace") for line in above for encoding in _ENCODINGS)
+    lines = (line.decode(encoding, "replace") for line in above for encoding in ENCODINGS)
     names = (line.split(delimiter)[0] for line in lines) if depth else ()
     layered = any("cycle" in match([name], Overrides()) for name in names)
     return depth if layered and depth <= 2 else 0
@@ -154,8 +114,8 @@ def _line_too_long() -> BatdlError:
 class _Reader:
     """Parses tidy blocks with Arrow, and tidies the others first."""
 
-    def __init__(self, path: Path, start: int, delimiter: str, depth: int) -> None:
-        self._path, self._start, self._depth = path, start, depth
+    def __init__(self, path: Path, start: int, delimiter: str, depth: int, encoding: str) -> None:
+        self._path, self._start, self._depth, self._encoding = path, start, depth, encoding
         self._aligned = delimiter == " "
         self._delimiter = "\t" if self._aligned else delimiter
         self._cycle = b""
@@ -174,14 +134,20 @@ class _Reader:
                     block, table.torn_rows = block[:cut], table.torn_rows + 1
             if not block or block.isspace():
                 continue
-            try:
-                yield self._parse(block, typed, table)
-            except pa.ArrowInvalid:
+            for types in (typed, as_text):
+                with suppress(pa.ArrowInvalid):
+                    yield self._parse(block, types, table)
+                    break
+            else:
                 if tidy := self._tidy(block, table):
                     yield self._parse(tidy, as_text, table)
 
     def flatten(self, block: bytes) -> bytes:
-        """The records alone, each with the number of the cycle row above it in its first column."""
+        """The records alone, in UTF-8; in layers, each led by the number of its cycle's row."""
+        if not block.isascii():
+            if self._encoding == "utf-8":  # so far
+                self._encoding = guess_encoding(block)
+            block = block.decode(self._encoding, "replace").encode()
         if self._aligned:
             return re.sub(rb"[ \t]+", b"\t", re.sub(rb"(?m)^[ \t]+", b"", block))
         if not self._depth:
@@ -237,7 +203,6 @@ class _Reader:
                 include_columns=[str(index) for index in types],
                 column_types={str(index): kind for index, kind in types.items()},
                 null_values=BLANKS,
-                strings_can_be_null=True,
                 decimal_point=table.decimal,
             ),
         )

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batdl.io.cyclers.formats import plain
+from batdl.io.cyclers.vocabulary import plain
 
 BLANKS = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "NULL", "null", "None", "-", "--"]
 DAY_S = 86400.0
@@ -21,6 +21,8 @@ _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AaPp](?:\.?[Mm]))?"
 _DATE = r"(\d{1,4})([-/. ])(\d{1,2}|[A-Za-z]{3,9})[-/. ]+(\d{2,4})"
 _DATE_UNITS = {"ms": (1e-3, 0), "s": (1, 0), "d": (DAY_S, -25569 * DAY_S)}
+_SPACES = " '\u2019\u00a0\u202f\u2009"  # what may stand between thousands, beside a mark
+_DECIMAL = re.compile(rf"[+−-]?([\d.,{_SPACES}]*)([.,])(\d+)([eE][+-]?\d+)?\s*%?")
 _MONTHS = "janfebmaraprmayjunjulaugsepoctnovdec"
 
 
@@ -29,11 +31,18 @@ def is_number(cell: str) -> bool:
     return bool(re.match(_NUMBER, cell.strip().replace(",", ".")))
 
 
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell holds a number in any spelling, such as `1 099,25` or `98.5%`."""
+    return is_number(cell) or (
+        is_number(re.sub(f"[.,{_SPACES}%−]", "", cell)) and not is_date(cell)
+    )
+
+
 def decimal_mark(cells: Iterable[str], usual: str = "") -> str:
     """The decimal mark of most of these cells. If all are like 1,234, the `usual` one decides."""
     votes = Counter({usual: 10**4})
     for cell in cells:
-        if found := re.fullmatch(r"[+−-]?([\d.,' ]*)([.,])(\d+)([eE][+-]?\d+)?", cell.strip()):
+        if found := _DECIMAL.fullmatch(cell.strip()):
             unsure = re.fullmatch(r"[1-9]\d{0,2}", found[1]) and len(found[3]) == 3 and not found[4]
             votes[found[2]] += 1 if unsure else 10**6
     return "," if votes[","] > votes["."] else "."
@@ -42,9 +51,9 @@ def decimal_mark(cells: Iterable[str], usual: str = "") -> str:
 def numbers(cells: pa.Array, decimal: str = ".") -> np.ndarray:
     """Cells as float64; NaN where a cell is blank, no number or an overload."""
     if _is_text(cells):
-        text = pc.replace_substring(pc.utf8_trim_whitespace(cells), "−", "-")
+        text = pc.replace_substring(pc.utf8_trim(cells, f"{_SPACES}\t%"), "−", "-")
         group, mark = (",", r"\.") if decimal == "." else (r"\.", ",")
-        gaps = f"[{group}'\u2019 \u00a0\u202f]"
+        gaps = f"[{group}{_SPACES}]"
         grouped = pc.match_substring_regex(
             text, rf"^[+-]?[1-9]\d{{0,2}}({gaps}\d{{3}})+({mark}\d*)?$"
         )
@@ -92,13 +101,25 @@ def times_of_day(cells: pa.Array) -> np.ndarray:
     return 3600 * hours + 60 * numbers(minute) + np.nan_to_num(numbers(second))
 
 
-def directions(cells: pa.Array) -> np.ndarray:
+def directions(cells: pa.Array, name: str) -> np.ndarray:
+    """The `direction` of each cell in the column of this name."""
+    seen: dict[str, int] = {}
+    rows = labels(cells, seen)
+    return np.array([direction(word, name) for word in seen], int)[rows]
+
+
+def direction(word: str, name: str) -> int:
     """+1 where a state word means charge, -1 where it means discharge, and otherwise 0."""
-    if not _is_text(cells):
-        return np.zeros(len(cells))
-    coded = pc.dictionary_encode(cells, null_encoding="encode")
-    meanings = [_direction(plain(word or "")) for word in coded.dictionary.to_pylist()]
-    return np.array(meanings)[_to_numpy(pc.cast(coded.indices, pa.float64())).astype(int)]
+    if plain(name) == "condition":  # Toyo's
+        return {"1": 1, "2": -1}.get(word, 0)
+    return _direction(plain(word))
+
+
+def labels(cells: pa.Array, seen: dict[str, int]) -> np.ndarray:
+    """A number for each cell's trimmed text. `seen` holds the numbers, and gains the new ones."""
+    coded = pc.dictionary_encode(pc.cast(cells, pa.string()), null_encoding="encode")
+    known = [seen.setdefault((w or "").strip(), len(seen)) for w in coded.dictionary.to_pylist()]
+    return np.array(known, int)[_to_numpy(pc.cast(coded.indices, pa.float64())).astype(int)]
 
 
 def is_date(cell: str) -> bool:
@@ -143,9 +164,11 @@ def _moment(year: int, month: int, day: int, seconds: float) -> float:
 
 
 def _direction(word: str) -> int:
-    if re.search("^d$|disch|dchg|dch$|^dis$|放电", word):
+    if re.search("^d$|disch|dchg|dch$|dchrg|^dis$|^(cc|cv|cccv|cp|rate)d$|^dc[cp]$|放[电電]", word):
         return -1
-    return int(bool(re.search("^c$|charg|chg|^cha$|充电", word)))
+    return int(
+        bool(re.search("^c$|charg|chr?g|^cha$|^(cc|cv|cccv|cp|rate)c$|^cc[cv]$|充[电電]", word))
+    )
 
 
 def _is_text(cells: pa.Array) -> bool:

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from batdl.cell import CAPACITY
-from batdl.io.cyclers.assemble import open_history
+from batdl.io.cyclers.assemble import assemble
 from batdl.io.cyclers.formats import Overrides
 from batdl.io.importer import read_cells
+from batdl.io.records import open_records
 
 PLAIN = ["cycle", "time_s", "current_A", "voltage_V", "temperature_C"]
 CAPACITIES = [2.0, 1.98, 1.96, 1.94, 1.92]
@@ -88,8 +89,8 @@ def read(path, **options):
 
 
 def history(*paths):
-    with open_history(paths, Overrides()) as found:
-        return found
+    with open_records(paths, Overrides()) as (record,):
+        return assemble(*record.read(), None, None)
 
 
 def assert_capacities(cell, expected=CAPACITIES, cycles=None, rtol=1e-3):

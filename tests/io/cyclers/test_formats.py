@@ -11,6 +11,7 @@ from batdl.cell import CAPACITY, MAX_TEMPERATURE
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits, text
 from batdl.io.cyclers.formats import Overrides
+from batdl.io.importer import read_cells
 from tests.io.cyclers.exports import (
     CAPACITIES,
     PLAIN,
@@ -145,7 +146,7 @@ def test_the_way_a_file_was_saved_changes_nothing(how, tmp_path):
         np.testing.assert_array_equal(saved[name].values, channel.values)
 
 
-def test_a_workbook_runs_on_over_sheets_but_two_tests_are_refused(tmp_path):
+def test_a_workbook_runs_on_over_sheets_but_two_tests_are_two_cells(tmp_path):
     frame = pd.DataFrame(LAYOUTS["Arbin, old"][2])
     for name, parts in {"one": (frame[:300], frame[300:]), "two": (frame, frame)}.items():
         with pd.ExcelWriter(tmp_path / f"{name}.xlsx") as book:
@@ -154,8 +155,10 @@ def test_a_workbook_runs_on_over_sheets_but_two_tests_are_refused(tmp_path):
                 part.to_excel(book, sheet_name=f"Channel_{index}", index=False)
             frame.groupby("Cycle_Index").tail(1).iloc[:, 1:].to_excel(book, sheet_name="Statistics")
     assert_capacities(read(tmp_path / "one.xlsx"))
-    with pytest.raises(BatdlError, match="several tests"):
-        read(tmp_path / "two.xlsx")
+    cells = list(read_cells(tmp_path / "two.xlsx", nominal_Ah=2))
+    assert [cell.cell_id for cell in cells] == ["Channel_0", "Channel_1"]
+    for cell in cells:
+        assert_capacities(cell)
 
 
 @pytest.mark.parametrize(
@@ -215,7 +218,6 @@ def test_damaged_rows_are_left_out_and_reported(tmp_path):
         (CLEAN.replace(".", ",").encode(), "decimal mark and the separator"),
         (CLEAN.replace(",-2.0,", ",-2.0 A,").encode(), "'-2.0 A' under 'current_A'"),
         (CLEAN.replace("\n5,", "\n5000000000,").encode(), "cycle numbered 5000000000"),
-        (b"cell,cycle,capacity\na,1,2\na,2,2\nb,1,2\n", "several cells"),
         (b"cycle,capacity\n1,0.1\n1,0.2\n2,0.1\n", "several capacities for cycle 1"),
         (b"x" * (limits.LINE_BYTES + 9), "line of over 1 MB"),
         (gzip.compress(bytes(60 * 10**6), 1), "unpacks to"),

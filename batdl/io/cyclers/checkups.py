@@ -1,0 +1,117 @@
+"""Check-ups: the low rows that they leave among full cycles, and the full ones among partial."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from batdl.cell import CAPACITY
+from batdl.io.cyclers.cycles import Cycles
+
+_LONGEST_DIP = 50  # rows
+_OPENING_ROWS = 3
+_EARLY = 60  # the cycles that show whether ageing is partial
+_PARTIAL = 0.75  # of the nominal capacity
+_WHOLE = (0.8, 1.25)
+
+
+def low_rows(capacity: np.ndarray, lone: float, lasting: float) -> np.ndarray:
+    """Marks the rows that fall abruptly and from which the cell recovers.
+
+    A fall at the end of the record is a knee or a sudden death, and stays, unless it repeats row
+    for row what the cell has twice recovered from.
+
+    Args:
+        lone, lasting: The share of the capacity on both sides under which one row, or each of
+            several, counts as low.
+    """
+    low = np.zeros(len(capacity), bool)
+    ratio = capacity[1:] / capacity[:-1]
+    for rows in range(min(_OPENING_ROWS, (len(capacity) - 1) // 2), 0, -1):
+        after = capacity[rows : rows + 5]
+        if ratio[rows - 1] > 1.4 and capacity[:rows].max() < min(lone, 0.7) * np.median(after):
+            low[:rows] = True
+            break
+    dips, resume = [], 0
+    for start in np.flatnonzero(ratio < lasting) + 1:
+        if start < resume or low[start - 1]:
+            continue
+        before = capacity[max(start - 3, 0) : start][~low[max(start - 3, 0) : start]]
+        level = min(before[-1], np.median(before))  # the row before may be a spike
+        shares = capacity[start : start + _LONGEST_DIP + 1] / level
+        length = int(np.argmax(np.r_[shares, 1] >= lasting))
+        if length == len(shares):
+            if start + length == len(capacity) and _seen_twice(shares, dips):
+                low[start:] = True
+            continue
+        after = capacity[start + length : start + length + 3] / level
+        if (
+            length
+            and length <= 3 * (len(capacity) - start - length)
+            and np.median(after) >= lasting
+        ):
+            bound = (lone if length == 1 else lasting) * min(after[0], 1)
+            if shares[:length].max() < bound:
+                low[start : start + length] = True
+                dips.append(shares[:length])
+                resume = start + length + 1
+    return low
+
+
+def _seen_twice(shares: np.ndarray, dips: list[np.ndarray]) -> bool:
+    """Whether these rows are the start of the cell's usual dip."""
+    margin = 0.1 * np.minimum(shares, 1 - shares) + 0.003
+    alike = sum(
+        len(dip) >= len(shares) and bool((np.abs(dip[: len(shares)] - shares) < margin).all())
+        for dip in dips
+    )
+    return alike >= max(2, len(dips) / 2)
+
+
+def full_among_partial(cycles: Cycles, nominal_Ah: float | None) -> np.ndarray | None:
+    """Marks the check-ups that measure the capacity, if the ageing cycles are partial.
+
+    `cycles` are those with a discharge. None if the ageing cycles are full ones.
+    """
+    capacity = cycles[CAPACITY]
+    if len(capacity) < 4:
+        return None
+    usual = float(np.median(capacity[:_EARLY]))
+    small = nominal_Ah is not None and usual < _PARTIAL * nominal_Ah
+    if "discharge_A" in cycles:
+        full = _by_voltage(cycles, usual)
+    else:
+        full = capacity > 1.25 * usual if small else None
+    if full is None or not full.any() or full[:_EARLY].mean() >= 0.5:
+        return None
+    repeated = np.count_nonzero(np.diff(np.r_[0, full.astype(int)]) > 0) > 1
+    if small and nominal_Ah and _WHOLE[0] < capacity[full][0] / nominal_Ah < _WHOLE[1]:
+        return full if repeated or "discharge_A" in cycles else None
+    return full if repeated and "discharge_A" in cycles else None
+
+
+def _by_voltage(cycles: Cycles, usual: float) -> np.ndarray | None:
+    """The discharges like those of the first check-ups, which span a wider window than ageing."""
+    capacity, current, bottom = (cycles[name] for name in (CAPACITY, "discharge_A", "last_V"))
+    top = np.fmax(cycles["charged_V"], cycles["first_V"])
+    span = np.max(top[:_EARLY] - bottom[:_EARLY])
+    fixed = np.median(np.abs(capacity[:_EARLY] / usual - 1)) < 2e-4  # cut off by charge or time
+    wider = (bottom < np.median(bottom[:_EARLY]) - 0.08 * span) | (
+        cycles["charged_V"] > np.median(top[:_EARLY]) + 0.04 * span
+    )
+    deep = np.flatnonzero(wider & (capacity > (1.04 if fixed else 1.15) * usual))
+    if not deep.size:
+        return None
+    visit = np.cumsum(np.diff(deep, prepend=deep[0]) > 3)  # a check-up may hold several rates
+    deep, visit = deep[visit < 3][:_EARLY], visit[visit < 3][:_EARLY]
+
+    def like(row: int) -> np.ndarray:
+        window = top[row] - bottom[row]
+        return (
+            (np.abs(current - current[row]) < 0.15 * current[row])
+            & (np.abs(bottom - bottom[row]) < 0.06 * window)
+            & (top > top[row] - 0.04 * window)
+            & (cycles["first_V"] > cycles["first_V"][row] - 0.2 * window)
+        )
+
+    best = max(deep, key=lambda row: (len(set(visit[like(row)[deep]])), capacity[row]))
+    return like(best)

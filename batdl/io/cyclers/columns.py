@@ -1,0 +1,139 @@
+"""Which column of a table fills each role, and its cells in SI units."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from batdl.errors import BatdlError
+from batdl.io.cyclers import values
+from batdl.io.cyclers.formats import Column, Overrides, known_unit, match, stated_unit
+from batdl.io.cyclers.text import Table
+from batdl.io.cyclers.vocabulary import COUNTERS, TEMPERATURES, UNITS, ZERO_CELSIUS, words
+
+SERIES_ROLES = (
+    *("cycle", "time", "date", "current", "voltage", "state"),
+    *(*COUNTERS, "temperature", "ambient", "resistance", "cell"),
+)
+_TEMPERATURES_C = (-80, 200)  # an unplugged sensor reads far outside these
+_SENSOR = r"\btemp|temp\d*\b|temperatur|thermo|温度|°\s*c|℃|\bdeg ?c\b"
+_NO_SENSOR = r"\b(set|setpoint|target|limit|rate|rise|delta|diff|d ?t|dtemp)\b|/ ?(s|min)\b"
+_SURROUNDINGS = r"amb|chamber|env|oven|room|station|环境"
+_COUNTER = r"\bcap|capacit|容量|\bm?a ?hr?\b|amp ?h"
+_NO_COUNTER = r"spec|比|dq|dv|nominal|rated|/ ?(k?g|cm|v)|µf|uf\b|wh\b"
+
+
+def candidates(table: Table, overrides: Overrides) -> dict[str, list[Column]]:
+    """The columns that could fill each role, best first: by their names, then their first rows."""
+    found = match(table.header, overrides)
+    for role, name in overrides.columns.items():
+        if role not in found and not overrides.drops(role):
+            raise BatdlError(f"it has no column {name!r}. It has: {', '.join(table.header)}.")
+    if "cell" in found and "cell" not in overrides.columns:
+        found["cell"] = [column for column in found["cell"] if _names_cells(table, column)]
+    for role in ("cycle", "time", "current", "voltage", "cell"):
+        found.get(role, []).sort(key=lambda column: not table.first_cells(column.index))
+    return {role: columns for role, columns in found.items() if columns}
+
+
+def choose_columns(table: Table, overrides: Overrides) -> dict[str, Column]:
+    """One column for each role of a time series that the table can fill."""
+    found = {r: each for r, each in candidates(table, overrides).items() if r in SERIES_ROLES}
+    if "temperature" not in overrides.columns:
+        sensors = [*found.get("temperature", ()), *_other_sensors(table, overrides)]
+        sensors = [c for c in sensors if _may_be_sensor(table, c)]
+        working = [
+            c for c in sensors if np.isfinite(in_si(_probe(table, c), "temperature", c)).any()
+        ]
+        found["temperature"] = working or sensors
+    for role in ("current", "voltage"):
+        if len({c.index for c in found.get(role, ()) if c.name == found[role][0].name}) > 1:
+            raise BatdlError(
+                f"two columns are named {found[role][0].name!r}. Remove or rename one."
+            )
+    columns = {role: each[0] for role, each in found.items() if each}
+    if "time" not in columns and "date" in columns:
+        first = _probe(table, columns["date"])[:1].sum()
+        unit = known_unit("time", overrides.units.get("time", "")) or values.date_unit(first)
+        columns["time"] = replace(columns["date"], unit=unit)
+    if "discharge_capacity" in columns:
+        columns.pop("capacity", None)
+    return columns
+
+
+def passed_over(table: Table, columns: Mapping[str, Column], overrides: Overrides) -> list[str]:
+    """A note for each column that looks like a temperature or a capacity, where none is read."""
+    notes, used = [], {column.index for column in columns.values()}
+    for roles, like, unlike in (
+        (("temperature",), _SENSOR, _NO_SENSOR),
+        (("capacity", "discharge_capacity"), _COUNTER, _NO_COUNTER),
+    ):
+        if not any(role in columns or role in overrides.columns for role in roles):
+            notes += [
+                f"{name!r} is not used: if it is the cell's {roles[0]}, add --column "
+                f"{roles[0]}={name!r}"
+                for index, name in enumerate(table.header)
+                if index not in used and _resembles(name, like, unlike)
+                if not overrides.ignores(name)
+            ]
+    if "ambient" in columns and "temperature" not in columns:
+        notes.append(
+            f"{columns['ambient'].name!r} is not the cell's own temperature: it gives only the "
+            "test's condition"
+        )
+    return notes
+
+
+def in_si(numbers: np.ndarray, role: str, column: Column) -> np.ndarray:
+    """A column's readings in s, A, V, Ah, ohm or °C; NaN for those of an unplugged sensor."""
+    size = UNITS.get(role, {}).get(column.unit, 1.0)
+    if role not in TEMPERATURES:
+        return numbers if size == 1 else numbers * size
+    celsius = (numbers - ZERO_CELSIUS.get(column.unit, 0)) * size
+    return np.where(
+        (celsius > _TEMPERATURES_C[0]) & (celsius < _TEMPERATURES_C[1]), celsius, np.nan
+    )
+
+
+def _resembles(name: str, like: str, unlike: str) -> bool:
+    text = f"{words(name)} {name.casefold()}"
+    return bool(re.search(like, text)) and not re.search(unlike, text)
+
+
+def _other_sensors(table: Table, overrides: Overrides) -> list[Column]:
+    """The columns that no pattern knows, but that can only be a temperature of the cell."""
+    stated = known_unit("temperature", overrides.units.get("temperature", ""))
+    return [
+        Column(index, name, stated or stated_unit("temperature", name))
+        for index, name in enumerate(table.header)
+        if _resembles(name, _SENSOR, f"{_NO_SENSOR}|{_SURROUNDINGS}")
+        if not overrides.ignores(name) and name not in overrides.columns.values()
+    ]
+
+
+def _names_cells(table: Table, column: Column) -> bool:
+    """A logger may call the voltage `Battery`, and no lab names its cells 3.912, 3.914 and on."""
+    cells = set(table.first_cells(column.index))
+    return (
+        len(cells) < 3
+        or not all(re.fullmatch(r"-?\d[.,]\d+", cell) for cell in cells)
+        or (max(map(len, cells)) < 5 and len(cells) < 0.2 * len(table.probe))
+    )
+
+
+def _probe(table: Table, column: Column) -> np.ndarray:
+    """The first readings of a column, unless they are all zero."""
+    cells = table.first_cells(column.index)
+    readings = np.array([float(c.replace(",", ".")) for c in cells if values.is_number(c)])
+    return readings if readings.any() else readings[:0]
+
+
+def _may_be_sensor(table: Table, column: Column) -> bool:
+    """Maccor's auxiliary inputs measure anything, and give their unit in the next column."""
+    beside = column.index + 1
+    if table.header[beside : beside + 1] == ["Units"] and table.probe:
+        return table.probe[0][beside].upper().endswith("C")
+    return True

@@ -1,0 +1,158 @@
+"""The names and units that cyclers and labs write. To support another cycler, add its names."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+_OUT = "(discharged?|discharging|disch|dischg|dis|dchg|dch)"
+_IN = "(charged?|charging|chrg|chg|cha|ch)"
+_AMOUNT = "(r?cap(acity|acitance)?|q|m?ah|amphours?)"
+_HEAT = "(temp(erature)?|t)"
+
+# For each role, patterns for a column's name, best first. A name is matched in lower case,
+# without its unit, spaces and punctuation.
+NAMES = {
+    "cycle": (
+        "cyclec|totlcycle",
+        "cyc(le)?(index|idx|number|count|id|no|nr|num|n)?|循环(号|序号|次数|数|圈数)?|圈数|サイクル数?",
+        "(id|n|no|num|number|ageing|aging)(of)?cycles?|cycles|cyclep",
+        "total(of)?cycles?(count|number)?",
+    ),
+    "age": (),  # in another unit than cycles: see `AGES`
+    "time": (
+        "(test|total|cumulative|run|prog|elapsed)time|test|(总|测试|累计|累积)时间",
+        "passtime|timein(s|sec|seconds)",
+        "time|t|时间|時間",
+        "(step|relative)time|(相对|工步|步骤|记录)时间|経過時間",
+    ),
+    "date": (
+        "date(and)?time|dpt(time)?|(absolute|real|unix|sys|system)time|(time|date)stamp"
+        "|(绝对|系统|真实)时间",
+        "date|日期",
+    ),
+    "current": (
+        "current|cur|i|[mu]?amps|电流|電流",
+        "currentmeasured|(cell|battery|measured)current|curr|icell",
+    ),
+    "voltage": (
+        "ecell|eweece",
+        "voltage|vol|volts?|u|v|电压|電圧",
+        "ewe|potential|(cell|battery|terminal|measured)voltage|voltagemeasured|[uv]cell",
+    ),
+    "state": (
+        "md|command|step(type|name|state|mode)|instructionname|status|(工步|工作)?(类型|状态|名称|模式)",
+        "state|mode|type",
+    ),
+    "charge_capacity": (
+        "chargecapacity",
+        f"(cycle)?({_IN}{_AMOUNT}|{_AMOUNT}({_IN}|c|in))|充[电電]容量",
+    ),
+    "discharge_capacity": (
+        "dischargecapacity",
+        f"(cycle)?({_OUT}{_AMOUNT}|{_AMOUNT}({_OUT}|d|out))|放[电電]容量",
+    ),
+    "capacity": (
+        "(step|net|cumulative)?cap(acity)?|m?amph(r|ours?)|m?ah|ahaccu|qqo|容量",
+        "ahstep|qchargedischarge|(cell|measured|checkup|rpt|remaining)capacity|q",
+    ),
+    "soh": ("soh|stateofhealth|(capacity)?retention|(relative|normali[sz]ed)capacity|容量保持率",),
+    "temperature": (
+        r"(cell|surface|cellsurface|battery|mean|avg|average)temp(erature)?(t?\d+)?",
+        r"(aux|log)?temp(erature)?([at]?\d+|measured|cell|surface)?|(辅助|电池|电芯)?温度\d*",
+        rf"t\d+|aux\d+|auxchtu\d+t|{_HEAT}(avg|mean)",
+    ),
+    "ambient": (
+        f"(ambient|amb|chamber|env|environment(al)?|ev|oven|room|station){_HEAT}\\d*"
+        f"|{_HEAT}(ambient|amb|chamber|env)|环境温度",
+    ),
+    "min_temperature": (f"min(imum)?{_HEAT}|{_HEAT}min|最低温度",),
+    "max_temperature": (f"(max(imum)?|peak){_HEAT}|{_HEAT}max|最高温度",),
+    "charge_time": (f"{_IN}time|充电时间",),
+    "resistance": ("(dc)?internalresistance1?|dcir|ir|rdc|resistance|(直流)?内阻",),
+    "cell": ("cellid", "(cell|battery)(id|name|no|number)?|(电池|电芯)(编号|名称|条码)"),
+}
+
+_TOTAL = "(age|cycles?|n|cum|cumulative|total)?"
+_SPAN = "(age|cycle|t|(elapsed|test|storage|ageing|aging|calendar|total)?(time|age|duration)?)(in)?"
+# For each unit that a table may count age in: the whole name of such a column, the unit that the
+# cell then has, and the size in that unit. Best first.
+AGES = {
+    "EFC": (
+        f"{_TOTAL}(efcs?|fecs?|(full)?(equivalent|equiv|eq)(full)?cycles?|fullcycleequivalents?)"
+        "(efc|fec|number|count)?|等效循环(次数)?",
+        "EFC",
+        1.0,
+    ),
+    "Ah": (f"{_TOTAL}(ah|charge|capacity)?throughput(in)?(ah)?|age(in)?ah", "Ah", 1.0),
+    "kAh": (f"{_TOTAL}(charge|capacity)?throughput(in)?kah", "Ah", 1e3),
+    "mAh": (f"{_TOTAL}(charge|capacity)?throughput(in)?mah", "Ah", 1e-3),
+    "days": (f"{_SPAN}(days?(ontest|elapsed)?|(?<=[a-z])d)|天数", "days", 1.0),
+    "weeks": (f"{_SPAN}weeks?", "days", 7.0),
+    "hours": (f"{_SPAN}(hours?|(?<=[a-z])h)", "days", 1 / 24),
+    "cycles": ("age(in)?(cycles)?", "cycles", 1.0),
+}
+
+_CAPACITY = {"Ah": 1.0, "mAh": 1e-3, "uAh": 1e-6, "As": 1 / 3600, "mAs": 1e-3 / 3600}
+_TIME = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "d": 86400.0}
+COUNTERS = ("charge_capacity", "discharge_capacity", "capacity")
+TEMPERATURES = ("temperature", "ambient", "min_temperature", "max_temperature")
+# For each role, the size of each unit in s, A, V, Ah or ohm. Temperatures are shifted as well.
+UNITS: dict[str, dict[str, float]] = {
+    "time": _TIME,
+    "current": {"A": 1.0, "mA": 1e-3, "uA": 1e-6},
+    "voltage": {"V": 1.0, "mV": 1e-3},
+    **dict.fromkeys(COUNTERS, _CAPACITY),
+    **{role: {"C": 1.0, "K": 1.0, "F": 5 / 9} for role in TEMPERATURES},
+    "charge_time": _TIME,
+    "resistance": {"ohm": 1.0, "mohm": 1e-3},
+}
+ZERO_CELSIUS = {"K": 273.15, "F": 32.0}
+
+SPELLINGS = {
+    "s": "sec|secs|seconds?|(hoursin)?hh?m(m|in)?ss?(ms|x+)?|dhhmmss|秒",
+    "ms": "msec|milliseconds?",
+    "min": "mins|minutes?",
+    "h": "hrs?|hours?",
+    "d": "days?",
+    "A": "amps?|amperes?",
+    "mA": "mamps|milliamperes?",
+    "uA": "uamps",
+    "V": "volts?",
+    "mV": "millivolts?",
+    "Ah": "ahr|amphr|amp(ere)?hours?",
+    "mAh": "mahr|mamphr",
+    "C": "(deg|o|a|i|i12)c|deg|celsius",  # what is left of a degree sign in the wrong code page
+    "K": "kelvin",
+    "F": "degf|fahrenheit",
+    "ohm": "ohms|ω|o",
+    "mohm": "mohms|mω|mo",
+}
+
+# Formats are told apart, for the report only, by names that all must be in the header.
+FORMATS = (
+    ("Battery Archive", ("cycleindex", "celltemperaturec|minvoltagev")),
+    ("Landt", ("记录序号|record|index", "测试时间|testtime(sec)?", "工步状态|state|stepstate")),
+    ("Arbin", ("cycleindex", "testtimes?")),
+    ("Maccor", ("rec|ahout", "cyc|cyclec|cyclep|cycle")),
+    ("Neware", ("datapoint|record(id|index|number)|数据序号",)),
+    ("BioLogic", ("times", "e(we|cell)v")),
+    ("Basytec", ("uv", "ia", "line|command|dataset")),
+    ("Battery Data Format", ("testtime(second|s|millisecond|ms)", "voltage(volt|v)")),
+    ("PEC", ("rack", "shelf", "reasoncode")),
+    ("Toyo", ("passtime(sec)?", "condition", "totlcycle")),
+    ("Bitrode", ("amphours(ah)?", "totaltime.*")),
+    ("NASA", ("voltagemeasured", "currentmeasured")),
+)
+
+
+def plain(name: str) -> str:
+    """A name without case, accents, spaces and punctuation."""
+    folded = unicodedata.normalize("NFKD", name).casefold().replace("μ", "u")
+    return re.sub(r"[\W_]+", "", folded)
+
+
+def words(name: str) -> str:
+    """A name as words in lower case, such as `end date` for `EndDate` or `end_date`."""
+    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[a-z]{3})(?=[A-Z\d])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", parted).casefold()))

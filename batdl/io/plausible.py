@@ -1,0 +1,81 @@
+"""The last check, whatever the format: a result that no cell could give gets a warning."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from batdl import cell as names
+from batdl.cell import Channel
+
+DOUBT = "implausible: "
+"""The start of a note that is also given as a warning."""
+
+_START = (0.7, 1.3)  # of the nominal capacity
+_MOST = 1.5  # times the nominal capacity, or what the cell started with
+_LARGEST_AH = 2000
+_VOLTS = (-0.5, 5.5)
+_FASTEST_S = 20  # for a whole charge
+_HOTTEST_C = 120
+
+
+def doubts(
+    channels: Mapping[str, Channel], nominal_Ah: float | None, window_V: tuple[float, float] | None
+) -> list[str]:
+    """A note for each thing in these channels that a single lithium-ion cell does not do."""
+    found = []
+    if names.CAPACITY in channels:
+        found += _capacity_doubts(channels[names.CAPACITY], nominal_Ah)
+    if window_V and not (0.05 < window_V[0] < _VOLTS[1] and window_V[1] > _VOLTS[0]):
+        found.append(
+            f"it discharges from {window_V[0]:.4g} to {window_V[1]:.4g} V, and a cell stays "
+            "within 0 to 5 V: unless it is a pack, check the column and its unit (--unit voltage=)"
+        )
+    seconds, heat = (
+        np.median(channels[name].values[:9]) if name in channels else np.nan
+        for name in (names.CHARGE_TIME, names.MEAN_TEMPERATURE)
+    )
+    if 0 < seconds < _FASTEST_S:
+        found.append(f"a charge takes {seconds:.3g} s: check the unit of time (--unit time=)")
+    if heat > _HOTTEST_C:
+        found.append(f"the cell is at {heat:.0f} °C: check the unit (--unit temperature=)")
+    return [DOUBT + doubt for doubt in found]
+
+
+def _capacity_doubts(capacity: Channel, nominal_Ah: float | None) -> list[str]:
+    values = capacity.values
+    # Of check-ups, the second may be far into the cell's life.
+    first = values[:5][capacity.cycle[:5] <= capacity.cycle[0] + 10]
+    start, found = float(np.median(first)), []
+    if nominal_Ah and not _START[0] < start / nominal_Ah < _START[1]:
+        in_mAh = _START[0] < start / nominal_Ah / 1000 < _START[1]
+        remedy = "if the file counts mAh, add --unit capacity=mAh"
+        return [
+            f"it starts at {start:.4g} Ah, far from the nominal {nominal_Ah:g} Ah: "
+            + (remedy if in_mAh else "check the nominal capacity and the units")
+        ]
+    if not nominal_Ah and start > _LARGEST_AH:
+        found.append(f"it starts at {start:.4g} Ah, more than any cell holds: check the unit")
+    usual = max(start, nominal_Ah or float(np.median(values)))
+    if (high := values > _MOST * usual).any():
+        found.append(
+            f"it delivers {values.max():.4g} Ah at age {capacity.cycle[values.argmax()]:g}, "
+            f"against {usual:.4g} Ah at first ({high.sum():,} such rows): check those rows, which "
+            "may sum several discharges"
+        )
+    elif (row := _lasting_rise(values)) is not None:
+        found.append(
+            f"its capacity rises for good from {values[row - 1]:.4g} to {values[row]:.4g} Ah at "
+            f"age {capacity.cycle[row]:g}: does another cell (--column cell=NAME), or another "
+            "protocol, start there?"
+        )
+    return found
+
+
+def _lasting_rise(values: np.ndarray) -> int | None:
+    """The row from which a faded cell is like new again."""
+    for row in np.flatnonzero(values[5:-4] > 1.15 * values[4:-5]) + 5:
+        if values[row : row + 5].min() > 1.15 * values[row - 5 : row].max():
+            return int(row)
+    return None

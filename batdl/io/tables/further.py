@@ -1,0 +1,75 @@
+"""A table's other columns: numbers become channels, and what describes a cell becomes its facts."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+from batdl import cell as names
+from batdl.io.cyclers import values
+from batdl.io.cyclers.cycles import FURTHER
+from batdl.io.cyclers.formats import Column, Overrides, match
+from batdl.io.cyclers.text import Table
+from batdl.io.cyclers.vocabulary import plain
+from batdl.io.facts import fact_named
+from batdl.io.screening import OUR_CHANNELS
+
+CHANNELS = {
+    "charge_capacity": names.CHARGE_CAPACITY,
+    "resistance": names.RESISTANCE,
+    "temperature": names.MEAN_TEMPERATURE,
+    "min_temperature": names.MIN_TEMPERATURE,
+    "max_temperature": names.MAX_TEMPERATURE,
+    "charge_time": names.CHARGE_TIME,
+}
+"""The channel that each role fills."""
+
+_ROW_NUMBER = r"unnamed\d*|index|idx|row(id|no|number)?|datapoint|rec(ord)?(id|index)?|no|序号|"
+
+
+@dataclass
+class Further:
+    """The columns beside cell, age and capacity.
+
+    Attributes:
+        known: By role, for those of `CHANNELS`.
+        numbers: The other columns of numbers, by their key in `Cycles`.
+        texts: Columns of text, and those that state a fact such as the protocol.
+    """
+
+    known: dict[str, Column] = field(default_factory=dict)
+    numbers: dict[str, Column] = field(default_factory=dict)
+    texts: list[Column] = field(default_factory=list)
+
+
+def further_columns(
+    table: Table, roles: Mapping[str, list[Column]], taken: Collection[int], overrides: Overrides
+) -> Further:
+    """Sort the columns that are not `taken` yet."""
+    further, taken = Further(), set(taken)
+    for role, channel in CHANNELS.items():
+        for column in roles.get(role, ()):
+            sure = column.unit or role != "charge_time"  # minutes are as common as seconds
+            best = role not in further.known or column.name == channel
+            if sure and best and column.index not in taken and _holds_numbers(table, column.index):
+                further.known[role] = column
+    taken |= {column.index for column in (*further.known.values(), *roles.get("date", ()))}
+    dropped = [role for role in overrides.columns if overrides.drops(role)]
+    unwanted = match(table.header, Overrides()) if dropped else {}
+    taken |= {column.index for role in dropped for column in unwanted.get(role, ())[:1]}
+    for index, name in enumerate(table.header):
+        if index in taken or overrides.ignores(name) or re.fullmatch(_ROW_NUMBER, plain(name)):
+            continue
+        if fact_named(name) or not _holds_numbers(table, index):
+            further.texts.append(Column(index, name))
+        else:
+            twice = name in OUR_CHANNELS or FURTHER + name in further.numbers
+            key = f"{name} (column {index + 1})" if twice else name
+            further.numbers[FURTHER + key] = Column(index, name)
+    return further
+
+
+def _holds_numbers(table: Table, index: int) -> bool:
+    cells = table.first_cells(index)[:50]
+    return sum(map(values.looks_numeric, cells)) >= 0.5 * len(cells)

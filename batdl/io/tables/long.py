@@ -1,0 +1,174 @@
+"""A long table: a row for each cycle or check-up, and perhaps a column that names the cell."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from batdl.cell import CAPACITY
+from batdl.io.cyclers import values
+from batdl.io.cyclers.columns import in_si
+from batdl.io.cyclers.cycles import FURTHER, Cycles, take
+from batdl.io.cyclers.export import Export, Readers
+from batdl.io.cyclers.formats import CAPACITIES, Column, Overrides, missing_roles
+from batdl.io.cyclers.loading import fill_names, rows_by_label
+from batdl.io.cyclers.metadata import parse_facts
+from batdl.io.cyclers.text import Table
+from batdl.io.cyclers.vocabulary import plain
+from batdl.io.facts import Facts, fact_named
+from batdl.io.tables.ages import Age, choose_age, days
+from batdl.io.tables.contents import Contents, capacities, finished
+from batdl.io.tables.further import CHANNELS, further_columns
+from batdl.io.tables.rows import STATE
+
+# Columns that name the cell only if they are what tells rows of the same age apart.
+_MAY_NAME_CELL = (
+    "(cell|battery|sample|specimen|test|channel|serial|unit|device|dut)(id|name|no|number|key|code)?"
+    "|id|name|barcode|label|(cell|battery)[a-z]{0,6}(id|label|index)|编号|条码|通道"
+)
+
+Roles = Mapping[str, list[Column]]
+
+
+def long_readers(path: Path, table: Table, roles: Roles, overrides: Overrides) -> Readers:
+    """Read the table, and part its rows by cell."""
+    role = next(role for role in CAPACITIES if role in roles)
+    capacity, age = roles[role][0], choose_age(roles, overrides)
+    named = roles.get("cell", [])[:1] or [
+        Column(index, name)
+        for index, name in enumerate(table.header)
+        if re.fullmatch(_MAY_NAME_CELL, plain(name)) and "cell" not in overrides.columns
+    ]
+    needed = [column for column in (age.column, capacity) if column]
+    taken = {column.index for column in (*needed, *named, *roles.get("cell", ()))}
+    further = further_columns(table, roles, taken, overrides)
+    dates = needed[:1] if age.dated else []
+    numbers = [*needed[len(dates) :], *further.known.values(), *further.numbers.values()]
+    states = [column for column in roles.get("state", ()) if column.index not in taken][:1]
+    contents = Contents(table, numbers, [*named, *dates, *states, *further.texts], needed)
+
+    cycles, assumed = {}, age.notes()
+    cycles[CAPACITY], notes = capacities(contents.numbers[capacity.index], role, capacity)
+    for each, column in further.known.items():
+        cycles[CHANNELS[each]] = in_si(contents.numbers[column.index], each, column)
+    cycles |= {key: contents.numbers[column.index] for key, column in further.numbers.items()}
+    cycles = {key: c for key, c in cycles.items() if key == CAPACITY or np.nan_to_num(c).any()}
+    cycles["cycle"] = _ages(contents, age, cycles[CAPACITY])
+    for column in states:
+        meanings = [values.direction(word, column.name) for word in contents.words[column.index]]
+        if min(meanings) < 0 < max(meanings):
+            cycles[STATE] = np.array(meanings)[contents.labels[column.index]]
+
+    aged = np.isfinite(cycles["cycle"])
+    contents.dropped.rows = int((~aged & np.isfinite(cycles[CAPACITY])).sum())
+    kept = int((aged & np.isfinite(cycles[CAPACITY])).sum())
+    notes = contents.dropped.report(table, kept, needed) + assumed + notes
+    cell = _cell_column(contents, named, cycles["cycle"], sure="cell" in roles)
+    labels = contents.labels[cell.index] if cell else np.zeros(contents.rows, int)
+    rows = np.flatnonzero(aged)
+    owners = fill_names(labels[rows], cell, notes) if cell else labels[rows]
+
+    columns = {"cell": cell, "cycle" if age.unit == "cycles" else "age": age.column, role: capacity}
+    columns |= further.known | {k.removeprefix(FURTHER): c for k, c in further.numbers.items()}
+    template = Export(
+        path,
+        f"{table.format()}, one row per cycle",
+        contents.rows,
+        {key: column for key, column in columns.items() if column},
+        cycles,
+        notes,
+        facts=Facts(age_unit=age.unit),
+        age_size=age.size,
+        relative=role == "soh",
+    )
+    cells = {
+        contents.words[cell.index][label] if cell else "": rows[own]
+        for label, own in rows_by_label(owners).items()
+    }
+    steady = _steady_texts(contents, further.texts, cells, cell is not None, notes)
+    whole = _Long(template, age, table.decimal, _remedy(roles, overrides, cell))
+    return {name: partial(whole.read, own, steady[name]) for name, own in cells.items()}
+
+
+@dataclass(frozen=True)
+class _Long:
+    """`template` holds the rows of all the cells."""
+
+    template: Export
+    age: Age
+    decimal: str
+    remedy: str
+
+    def read(self, rows: np.ndarray, texts: Mapping[str, str]) -> Export:
+        cycles: Cycles = take(self.template.cycles, rows)
+        if self.age.column is None:
+            cycles["cycle"] = np.arange(1.0, len(rows) + 1)
+        elif self.age.dated:
+            cycles["cycle"] -= cycles["cycle"].min()
+        facts = parse_facts(texts, self.decimal) if texts else Facts()
+        facts = replace(facts, age_unit=facts.age_unit or self.age.unit)
+        return finished(replace(self.template, cycles=cycles, facts=facts), self.remedy)
+
+
+def _ages(contents: Contents, age: Age, capacity: np.ndarray) -> np.ndarray:
+    if age.column is None:
+        return np.where(np.isfinite(capacity), 0.0, np.nan)
+    index = age.column.index
+    if age.dated:
+        return days(contents.words[index], age.column)[contents.labels[index]]
+    return contents.numbers[index] * age.size
+
+
+def _cell_column(
+    contents: Contents, named: list[Column], age: np.ndarray, sure: bool
+) -> Column | None:
+    if sure:
+        return named[0]
+    known = np.isfinite(age)
+    if not named or len(np.unique(age[known])) > 0.9 * known.sum():
+        return None
+    for column in named:
+        labels = contents.labels[column.index][known]
+        pairs = len(np.unique(labels + 1j * age[known]))
+        if pairs > 0.9 * len(labels) and len(np.unique(labels)) <= len(labels) / 2:
+            return column
+    return None
+
+
+def _steady_texts(
+    contents: Contents,
+    texts: list[Column],
+    cells: Mapping[str, np.ndarray],
+    named: bool,
+    notes: list[str],
+) -> dict[str, dict[str, str]]:
+    """For each cell, the columns of text that stay the same on all its rows."""
+    steady: dict[str, dict[str, str]] = {name: {} for name in cells}
+    unused = []
+    for column in texts:
+        labels, words = contents.labels[column.index], contents.words[column.index]
+        found = {name: np.unique(labels[rows]) for name, rows in cells.items()}
+        found = {name: own[own > 0] for name, own in found.items()}
+        if all(len(own) <= 1 for own in found.values()) and (named or fact_named(column.name)):
+            for name, own in found.items():
+                steady[name][column.name] = words[own[0] if own.size else 0]
+        else:
+            unused.append(column.name)
+    if unused:
+        notes.append(f"not read, as neither numbers nor the same for a cell: {', '.join(unused)}")
+    return steady
+
+
+def _remedy(roles: Roles, overrides: Overrides, cell: Column | None) -> str:
+    """What to do about many rows for each cycle, for the kind of table that this resembles."""
+    missing = missing_roles(roles, overrides)
+    if missing and ("current" in roles or "voltage" in roles):
+        options = " ".join(f"--column {role}=NAME" for role in missing)
+        return f"As a time series it lacks a column for {' and '.join(missing)}: add {options}."
+    several = "" if cell else " If the rows are of several cells, add --column cell=NAME."
+    return f"Give one row per cycle.{several} A time series needs time, current and voltage."
