@@ -90,7 +90,9 @@ def outline(cell: Cell, names: Sequence[str]) -> Outline:
     lines = {}
     for name in (name for name in names if name in cell):
         channel = cell[name]
-        if (channel.values == channel.values[0]).all():
+        ages = cell[CAPACITY].cycle if CAPACITY in cell else channel.cycle
+        from_the_start = channel.cycle[0] <= ages[0] < ages[-1]  # else it is dated, as measured
+        if from_the_start and (channel.values == channel.values[0]).all():
             values[name] = float(channel.values[0])
         else:
             lines[name] = _pointed_to(channel)
@@ -132,8 +134,8 @@ def find_leaks(cells: Sequence[Outline]) -> dict[str, str]:
 def _pointed_to(channel: Channel) -> tuple[float, ...]:
     """Where a channel that starts out straight would reach 0, 1 and 100; and if it falls by 1."""
     age, values = channel.cycle[:5], channel.values[:5]
-    slope = (values[-1] - values[0]) / (age[-1] - age[0])
-    if len(age) < 3 or not slope or np.abs(np.diff(values) / np.diff(age) / slope - 1).max() > 0.02:
+    slope = (values[-1] - values[0]) / (age[-1] - age[0]) if len(age) > 2 else 0.0
+    if not slope or np.abs(np.diff(values) / np.diff(age) / slope - 1).max() > 0.02:
         return (np.nan,) * 3 + (0.0,)
     ends = (age[0] + (level - values[0]) / slope for level in (0, 1, 100))
     return (*ends, float(abs(slope + 1) < 1e-3))
