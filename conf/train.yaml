@@ -5,6 +5,9 @@ defaults:
   - model: tm_seq2seq
   - intervals: none
   - trainer: default
+  - logger: tensorboard
+  - callbacks: none
+  - scheduler: null
   - optional experiment/settings: null  # an experiment's own settings for the chosen model
   - experiment: null
   - sweep: null
@@ -18,7 +21,7 @@ eol_fraction: 0.8  # end of life, as a share of the reference capacity
 eol_reference: nominal  # or initial: each cell's own first capacity
 ages: null         # such as [400,800]: score the test cells as they stood at each age
 ignore: []         # channels and conditions that the model must not read
-workers: auto      # processes that share the repeats and folds; auto: one per core, on a CPU
+workers: auto      # processes that share the repeats and folds; auto: one per core
 resume: null       # the folder of an interrupted run, to finish it
 
 hydra:

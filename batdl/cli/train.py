@@ -11,14 +11,17 @@ from pathlib import Path
 from unittest.mock import patch
 
 import hydra
+import yaml
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from batdl.console import print_table, show_log
+from batdl.errors import BatdlError
 from batdl.report.tables import metrics_table
-from batdl.run.config import CONF, Setup, short_errors
+from batdl.run.config import CONF, Setup, key_of, short_errors
 from batdl.run.folder import Run
+from batdl.run.stored import vet_words
 from batdl.run.training import resume, resume_target, start
 
 
@@ -49,13 +52,20 @@ def _hydra(words: Sequence[str]) -> None:
 
 def _multirun_again(folder: Path, words: Sequence[str]) -> list[str]:
     """The command that began a grid or a study, then any new overrides, in the same folder."""
-    began = OmegaConf.load(folder / "multirun.yaml").hydra.overrides
-    latest = {
-        word.partition("=")[0]: word
-        for word in (*began.hydra, *began.task, *words, f"hydra.sweep.dir='{folder}'", "-m")
-        if not word.startswith(("resume=", "hydra.mode="))
-    }
-    return list(latest.values())
+    try:
+        document = yaml.safe_load((folder / "multirun.yaml").read_text(encoding="utf-8"))
+        began = [str(w) for part in ("hydra", "task") for w in document["hydra"]["overrides"][part]]
+    except (yaml.YAMLError, KeyError, TypeError) as error:
+        raise BatdlError(
+            f"{folder / 'multirun.yaml'} is damaged. Give the command that began it again."
+        ) from error
+    flags = [word for word in words if "=" not in word or word.startswith("-")]
+    own = [word for word in words if word not in flags]
+    own = [*own, f"hydra.sweep.dir='{folder}'"]
+    latest = {key_of(word): word for word in (*began, *own)}
+    overrides = [word for key, word in latest.items() if key not in ("resume", "hydra.mode")]
+    vet_words(overrides, own, folder)
+    return ["-m", *flags, *overrides]
 
 
 def job(config: DictConfig) -> None:
@@ -80,7 +90,10 @@ def _relative(path: Path) -> Path:
 
 def _show(finished: Run) -> None:
     facts = finished.facts
-    table = metrics_table(facts["choices"]["model"], finished.metrics, finished.baseline_metrics)
+    unit = next(iter(finished.predictions.get("age_unit", ["cycles"])))
+    scores = finished.metrics, finished.baseline_metrics
+    table = metrics_table(facts["choices"]["model"], *scores, unit)
     source = "SIMULATED cells" if facts["simulated"] else facts["choices"]["data"]
     print_table(replace(table, title=f"{table.title}, on {source}"))
-    print(f"\nReport: {finished.folder / 'report.html'}\nModel:  {finished.folder / 'model'}")
+    print(f"\nDevice: {facts['device']}" if facts.get("device") else "")
+    print(f"Report: {finished.folder / 'report.html'}\nModel:  {finished.folder / 'model'}")

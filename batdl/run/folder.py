@@ -18,15 +18,14 @@ from omegaconf import DictConfig, OmegaConf
 
 from batdl import __version__
 from batdl.atomic import write_text
-from batdl.catalog import with_stable_names
 from batdl.errors import BatdlError
-from batdl.run.config import Setup
+from batdl.run.config import Setup, completed
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = "batdl-run"
-VERSION = 1
+VERSION = 2
 _PACKAGES = (
     "torch lightning torchmetrics hydra-core omegaconf numpy scipy scikit-learn pandas h5py optuna"
 )
@@ -68,7 +67,7 @@ class Run:
 
     @property
     def facts(self) -> dict[str, Any]:
-        """`run.json`: the command, the package versions and the data's hash."""
+        """`run.json`: the command, the package versions, the data's hash and the device."""
         if not self.started:
             raise BatdlError(f"{self.folder} is not a run folder: it has no run.json.")
         facts = self._json("run.json")
@@ -86,8 +85,9 @@ class Run:
                 f"{self.folder / 'config.yaml'} is missing or damaged. Restore it, or train again."
             ) from error
         assert isinstance(config, DictConfig)
-        config = DictConfig(with_stable_names(OmegaConf.to_container(config)))
-        return Setup(config, facts["choices"], facts["overrides"])
+        return Setup(
+            completed(OmegaConf.to_container(config)), facts["choices"], facts["overrides"]
+        )
 
     def _result(self, name: str) -> dict[str, Any]:
         self._require_finished()
@@ -161,6 +161,12 @@ def record_data(run: Run, sha256: str, simulated: bool) -> None:
             f"The data has changed since {run.folder} began. Restore it, or start a new run."
         )
     write_json(run.folder / "run.json", facts | {"data_sha256": sha256, "simulated": simulated})
+
+
+def record_device(run: Run) -> None:
+    """Note the devices that trained the fits: more than one if the run was resumed elsewhere."""
+    devices = {path.read_text(encoding="utf-8") for path in run.folder.glob("fits/*/device.txt")}
+    write_json(run.folder / "run.json", run.facts | {"device": ", ".join(sorted(devices)) or None})
 
 
 def write_json(path: Path, content: Any) -> None:

@@ -5,17 +5,31 @@ from __future__ import annotations
 import contextlib
 import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
 
 from batdl.console import show_notes
 from batdl.errors import BatdlError
-from batdl.run.config import Setup, compose
-from batdl.run.folder import Run, begin, claim, record_data, withdraw
+from batdl.run.config import Setup, compose, key_of
+from batdl.run.folder import Run, begin, claim, record_data, record_device, withdraw
+from batdl.run.stored import is_risky, targets, targets_in, vet_config, working_in
+from batdl.run.tracking import log_scores
 
 log = logging.getLogger(__name__)
 
-_FREE_ON_RESUME = ("trainer", "workers")
+_FREE_ON_RESUME = ("trainer", "workers", "logger")
+_FREE_IN_TRAINER = (
+    "accelerator",
+    "devices",
+    "strategy",
+    "precision",
+    "threads",
+    "checkpoint_every_s",
+)
 
 
 def train(*overrides: str, out: str | Path | None = None) -> Run:
@@ -36,6 +50,7 @@ def train(*overrides: str, out: str | Path | None = None) -> Run:
 def start(setup: Setup, folder: Path) -> Run:
     """Run in a new folder."""
     run = Run(folder)
+    setup.warn_of_unread()
     with claim(run):
         begin(run, setup)
         try:
@@ -56,12 +71,12 @@ def resume(folder: Path, overrides: Sequence[str] = (), asked: Setup | None = No
     """Finish the run in a folder.
 
     Args:
-        overrides: They may repeat the run's own, or change the trainer or the workers.
+        overrides: They may repeat the run's own, or change the device, the workers or the logger.
         asked: What the overrides compose to, if the caller has composed them already.
     """
     run = Run(folder)
     words = [word for word in overrides if not word.startswith(("resume=", "hydra.", "hydra/"))]
-    keys = {word.lstrip("+~").partition("=")[0].partition(".")[0] for word in words}
+    keys = _groups(words)
     if not run.started:
         if keys <= set(_FREE_ON_RESUME):
             raise BatdlError(
@@ -73,27 +88,70 @@ def resume(folder: Path, overrides: Sequence[str] = (), asked: Setup | None = No
 
     with claim(run):
         setup = run.setup
-        if words:
-            wanted = (asked or compose([*setup.overrides, *words])).config
-            for key in map(str, list(setup.config)):
-                if key in _FREE_ON_RESUME:
-                    if key in keys:
-                        setup.config[key] = wanted[key]
-                elif key != "resume" and (key in keys or "experiment" in keys):
-                    _require_same(run, key, setup.config[key], wanted[key])
+        began = _plain(setup.config)
+        named = [name for _, name in targets_in(words)]
+        named += [name for _, name in targets(_plain(asked.config))] if asked else []
+        if "${" not in repr(began):  # which `vet_config` refuses, and reading would evaluate
+            consents = {f"{key}={name}" for key, name in targets(began)}
+            _apply(run, setup, [w for w in words if w.lstrip("+") not in consents], asked)
         if run.finished:
             log.info("%s is finished already.", folder)
         else:
+            vet_config(_plain(setup.config), folder, named)
             _complete(run, setup)
     return run
 
 
-def _require_same(run: Run, key: str, began_with: object, wanted: object) -> None:
-    if wanted != began_with:
+def _groups(words: Sequence[str]) -> set[str]:
+    """The top-level keys that overrides touch."""
+    keys = {key_of(word).replace("/", ".").partition(".")[0] for word in words}
+    return {"model" if key == "scheduler" else key for key in keys}
+
+
+def _plain(config: DictConfig) -> Any:
+    return OmegaConf.to_container(config)
+
+
+def _apply(run: Run, setup: Setup, words: Sequence[str], asked: Setup | None) -> None:
+    """Take what may change from a resuming command, and refuse any other change."""
+    keys, began = _groups(words), _plain(setup.config)
+    if not keys:
+        return
+    given = set(map(key_of, words))
+    stored = [word for word in setup.overrides if not is_risky(word) and key_of(word) not in given]
+    if keys <= set(_FREE_ON_RESUME):  # the others may need the user's --config-dir
+        stored = [word for word in stored if _groups([word]) <= keys - given | {"trainer"}]
+    now = asked or compose([*stored, *words])
+    wanted = _plain(now.config)
+    for key in wanted.keys() - {"resume", *_FREE_ON_RESUME}:
+        if (key in keys or "experiment" in keys) and key not in now.unread:
+            _require_same(run, key, began.get(key), wanted[key])
+    for word in words:
+        group, _, key = key_of(word).partition(".")
+        if group == "trainer" and key and (key := key.partition(".")[0]) not in _FREE_IN_TRAINER:
+            _require_same(run, key_of(word), began[group].get(key), wanted[group].get(key))
+    if "trainer" in keys:
+        for key in wanted["trainer"].keys() & set(_FREE_IN_TRAINER):
+            setup.config.trainer[key] = wanted["trainer"][key]
+    for key in keys & {"workers", "logger"}:
+        setup.config[key] = wanted.get(key)
+    unread = [key for key in now.unread if key not in began]
+    replace(now, unread=unread).warn_of_unread()
+
+
+def _require_same(run: Run, key: str, began_with: Any, wanted: Any) -> None:
+    if _set_values(wanted) != _set_values(began_with):
         raise BatdlError(
             f"{run.folder} began with other settings for {key}. Resume it without that override, "
             "or start a new run in another folder."
         )
+
+
+def _set_values(node: Any) -> Any:
+    """A config without its nulls, so that a key added by a later release is no difference."""
+    if isinstance(node, dict):
+        return {key: _set_values(item) for key, item in node.items() if item is not None}
+    return node
 
 
 def _complete(run: Run, setup: Setup) -> None:
@@ -104,7 +162,7 @@ def _complete(run: Run, setup: Setup) -> None:
         from batdl.run.outputs import write_outputs
 
         folder, home = run.folder.absolute(), Path(run.facts["working_folder"])
-        with contextlib.chdir(home if home.is_dir() else "."):  # data.path may be relative
+        with working_in(home):  # data.path may be relative
             experiment = Experiment(setup, folder=folder)
         cells = experiment.all_cells
         simulated = any(cell.simulated for cell in cells)
@@ -115,7 +173,10 @@ def _complete(run: Run, setup: Setup) -> None:
         show_notes([f"Repaired {line}" for line in experiment.repairs], logging.INFO)
         outcome = experiment.run()
         show_notes(outcome.notes, logging.WARNING)
+        record_device(run)
         write_outputs(run, experiment, outcome)
+        scores = {f"final/{n}/{k}": v for n, each in run.metrics.items() for k, v in each.items()}
+        log_scores(setup.config, folder, "summary", scores)
 
 
 @contextlib.contextmanager

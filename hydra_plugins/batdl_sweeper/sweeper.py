@@ -48,12 +48,13 @@ class OptunaSweeper(Sweeper):
 
     def sweep(self, arguments: list[str]) -> None:
         from batdl.atomic import write_text
-        from batdl.run.config import build
+        from batdl.run.config import build_hardware
         from batdl.run.parallel import run_all
         from batdl.run.sweep.plan import Plan
         from batdl.run.sweep.space import Space
         from batdl.run.sweep.summary import summarise_study
         from batdl.run.sweep.worker import hydra_job, work
+        from batdl.training.devices import settle
 
         config, context = self.config, self.hydra_context
         assert config is not None and context is not None
@@ -61,12 +62,14 @@ class OptunaSweeper(Sweeper):
         space = Space.parse(self.params, arguments)
         plan = Plan(space, compose, Path(config.hydra.sweep.dir), **self.settings)
         first = plan.setup(space.corner())  # a mistyped key fails here
+        first.warn_of_unread()
         if not (plan.folder / "multirun.yaml").exists():
             write_text(plan.folder / "multirun.yaml", OmegaConf.to_yaml(config))
 
         workers = self._workers(config.hydra.launcher)
         if config.hydra.runtime.choices["hydra/launcher"] == "basic":
-            run_all([partial(work, plan)] * workers, workers, build(first.config.trainer), "Study")
+            hardware = settle(build_hardware(first.config))
+            run_all([partial(work, plan)] * workers, workers, hardware, "Study")
         else:
             launcher = Plugins.instance().instantiate_launcher(
                 hydra_context=context, task_function=partial(hydra_job, plan), config=config

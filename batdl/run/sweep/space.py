@@ -61,6 +61,14 @@ class Space:
         )
 
     def overrides(self, point: Point) -> list[str]:
+        """The point comes from the study's database, which must not add overrides of its own."""
+        for key, value in point.items():
+            each = self.distributions.get(key)
+            listed = isinstance(each, CategoricalDistribution) and value in each.choices
+            if each is None or not (listed or isinstance(value, int | float)):
+                raise BatdlError(
+                    f"The study holds {key}={value}, which is not in its search space."
+                )
         return [*self.fixed, *(f"{key}={value}" for key, value in point.items())]
 
     def apply(self, trial: Trial) -> None:

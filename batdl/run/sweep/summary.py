@@ -70,6 +70,7 @@ def summarise_study(plan: Plan) -> None:
 def _config_file(setup: Setup, command: str) -> str:
     groups = ("data", "split", "model", "intervals", "trainer")
     chosen = [{f"override {group}": setup.choices[group]} for group in groups]
+    chosen += [{f"override {group}": "none"} for group in ("logger", "callbacks")]  # given below
     document = OmegaConf.merge({"defaults": ["train", "_self_", *chosen]}, setup.config)
     return f"# The best trial's config. To train it:\n#   {command}\n{OmegaConf.to_yaml(document)}"
 

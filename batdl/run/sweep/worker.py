@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -20,14 +20,17 @@ from batdl.evaluation.results import summarise
 from batdl.evaluation.splits import inner_folds
 from batdl.io.store import digest
 from batdl.report.board import write_hyperparameters
-from batdl.run.experiment import Experiment, Fit
+from batdl.run.config import build_hardware
+from batdl.run.experiment import Experiment
+from batdl.run.fitting import Fit
 from batdl.run.parallel import Report
 from batdl.run.sweep.plan import Plan
 from batdl.run.sweep.study import working_on
+from batdl.run.tracking import Group, log_scores
 
 log = logging.getLogger(__name__)
 
-_NO_EFFECT_ON_SCORES = ("trainer", "workers", "resume")
+_NO_EFFECT_ON_SCORES = ("trainer", "workers", "resume", "logger")
 
 
 class UnknownObjectiveError(BatdlError):
@@ -64,8 +67,10 @@ def work(plan: Plan, progress: Report | None = None) -> None:
             )
             result = f"failed ({trial.user_attrs['error']})"
         if value is not None:
+            scores = {f"cv/{plan.objective}": value}
             board = plan.folder / "tensorboard" / f"trial{trial.number}"
-            write_hyperparameters(board, trial.params, {f"cv/{plan.objective}": value})
+            write_hyperparameters(board, trial.params, scores)
+            log_scores(experiment.setup.config, plan.folder, f"trial{trial.number}", scores)
         shared.study.tell(trial, value, state)
         log.info("Trial %d: %s with %s", trial.number, result, _describe(trial.params))
         if progress is not None:
@@ -107,10 +112,19 @@ def _score(experiment: Experiment, fits: Sequence[Fit], objective: str, trial: T
 def _terms(plan: Plan, base: Experiment) -> dict[str, Any]:
     config: Any = OmegaConf.to_container(base.setup.config)
     return {
-        "config": {k: v for k, v in config.items() if k not in (*_NO_EFFECT_ON_SCORES, "data")},
+        "config": {
+            k: v for k, v in config.items() if k not in (*_NO_EFFECT_ON_SCORES, "data", "callbacks")
+        },
         "data": digest(base.all_cells),
         "simulated": any(cell.simulated for cell in base.all_cells),
         "objective": plan.objective,
         "number of folds": plan.folds,
         "search space": plan.space.describe(),
+        # As lists, which must match whole, and None where a study of an earlier release has none.
+        "list of callbacks": _items(Group.of(base.setup.config, "callbacks", None).nodes),
+        "list of Trainer arguments": _items(build_hardware(base.setup.config).options),
     }
+
+
+def _items(settings: Mapping[str, Any]) -> list[Any] | None:
+    return [[key, settings[key]] for key in sorted(settings)] or None
