@@ -11,7 +11,8 @@ from torch.nn.functional import mse_loss
 
 from batdl.cell import Cell
 from batdl.datamodules.early import EarlyDataModule, Inputs
-from batdl.datamodules.tensors import Batch
+from batdl.datamodules.tensors import Batch, batch_length
+from batdl.errors import BatdlError
 from batdl.features.summary import feature_channels, feature_names, summary_features
 from batdl.models.base import State
 from batdl.models.life import LifeModel
@@ -19,6 +20,7 @@ from batdl.models.neural import NeuralLifeBase
 from batdl.models.regressors import Fitted, Regressor
 from batdl.nets.encoders import ScaledEncoder
 from batdl.nets.scaling import Standardize
+from batdl.nets.weights import init_like_sklearn, squared_weights
 from batdl.plots import Exhibit
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
@@ -32,7 +34,7 @@ def log_lives(examples: Sequence[Example]) -> np.ndarray:
 
 @dataclass(kw_only=True, eq=False)
 class SummaryModel(LifeModel):
-    """A scikit-learn `head` on the `variance`, `discharge` or `full` features."""
+    """A scikit-learn `head` on a set of summary features, such as `variance` or `discharge`."""
 
     head: Regressor
     features: str = "discharge"
@@ -63,40 +65,82 @@ class SummaryModel(LifeModel):
 
 
 class LifeTask(Task):
-    """An encoder and a linear layer, trained on the squared error of standardised log life."""
+    """An encoder and a linear layer, trained on the squared error of log life.
 
-    def __init__(self, encoder: ScaledEncoder) -> None:
+    `NeuralLifeModel` describes the settings.
+    """
+
+    def __init__(
+        self, encoder: ScaledEncoder, standardize: bool = True, l2_penalty: float = 0.0
+    ) -> None:
         super().__init__()
         self.encoder, self.head = encoder, nn.Linear(encoder.width, 1)
-        nn.init.zeros_(self.head.weight)  # so that little of the random start outlasts training
+        self.standardize, self.l2_penalty = standardize, l2_penalty
         self.life_scale = Standardize()
 
     def fit_scales(self, train: Batch) -> LifeTask:
-        self.encoder.fit_scales(train)
-        self.life_scale.fit(train["log_life"])
+        self.encoder.fit_scales(train, centre_images=self.standardize)
+        if self.standardize:
+            self.life_scale.fit(train["log_life"])
+        else:
+            self.life_scale.std.fill_(np.log(10))
         return self
 
     def forward(self, batch: Batch) -> Tensor:
         """(B,) natural logarithms of life."""
         return self.life_scale.inverse(self.head(self.encoder(batch)).squeeze(1).float())
 
-    def losses(self, batch: Batch) -> dict[str, Tensor]:
+    def scores(self, batch: Batch) -> dict[str, Tensor]:
         return {"loss": mse_loss(self.life_scale(self(batch)), self.life_scale(batch["log_life"]))}
+
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        loss = self.scores(batch)["loss"]
+        if self.l2_penalty:
+            loss = loss + self.l2_penalty * squared_weights(self) / batch_length(batch)
+        return {"loss": loss}
+
+
+_INITS: dict[str, Callable[[LifeTask], object]] = {
+    "zero_head": lambda task: nn.init.zeros_(task.head.weight),
+    "pytorch": lambda task: None,
+    "sklearn": init_like_sklearn,
+}
 
 
 @dataclass(kw_only=True, eq=False)
 class NeuralLifeModel(NeuralLifeBase):
-    """A linear head on any `encoder`, which is built from the shapes of its `inputs`."""
+    """A linear head on any `encoder`, which is built from the shapes of its `inputs`.
+
+    Attributes:
+        standardize: False trains on log10 of life as it is, and scales the curves without
+            centring them. The summary features are standardised either way.
+        init: The first weights: as `pytorch` or `sklearn` draws them, or PyTorch's with a
+            `zero_head`, so that little of the random start outlasts training.
+        l2_penalty: scikit-learn's `alpha`. Unlike weight decay, it leaves the biases free.
+    """
 
     encoder: Callable[..., nn.Module]
     inputs: Inputs = field(default_factory=Inputs)
+    standardize: bool = True
+    init: str = "zero_head"
+    l2_penalty: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.init not in _INITS:
+            raise BatdlError(f"model.init must be one of {', '.join(_INITS)}, not {self.init!r}.")
+        if not isinstance(self.l2_penalty, int | float) or self.l2_penalty < 0:
+            raise BatdlError(f"model.l2_penalty must be 0 or more, not {self.l2_penalty!r}.")
 
     @property
     def needs(self) -> tuple[str, ...]:
         return self.inputs.needs
 
     def new_task(self) -> LifeTask:
-        return LifeTask(ScaledEncoder(self.encoder, self._shapes))
+        encoder = ScaledEncoder(self.encoder, self._shapes)
+        task = LifeTask(encoder, self.standardize, self.l2_penalty)
+        _INITS[self.init](task)
+        return task
 
     def _features(self, cells: list[Cell]) -> Batch:
         return self.inputs.of(cells, self.early_cycles)

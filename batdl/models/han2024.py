@@ -33,16 +33,19 @@ _SEQUENCES = 2
 class TrajectoryTask(Task):
     """Any network of `nets.trajectory`, with its scaling and the losses of eqs. 16 and 19."""
 
-    def __init__(self, net: nn.Module, trend_weight: float) -> None:
+    def __init__(self, net: nn.Module, trend_weight: float, falling_levels: bool = False) -> None:
         super().__init__()
-        self.net, self.trend_weight = net, trend_weight
+        self.net, self.trend_weight, self.falling_levels = net, trend_weight, falling_levels
         self.sequence_scale = Standardize(_SEQUENCES, 1)
-        self.level_scale = Standardize(POINTS)  # each on its own: cells differ far less than levels
+        self.level_scale = Standardize(POINTS)
         self.point_scale = Standardize(POINTS)
 
     def fit_scales(self, train: Batch) -> TrajectoryTask:
         self.sequence_scale.fit(train["sequences"])
-        self.level_scale.fit(train["levels"])
+        levels = train["levels"]
+        if self.falling_levels:  # every column then has the statistics of all ten
+            levels = levels.reshape(-1, 1).expand(-1, POINTS)
+        self.level_scale.fit(levels)
         self.point_scale.fit(train["points"].log())
         return self
 
@@ -83,11 +86,14 @@ class TrajectoryModel(NeuralModel):
     Attributes:
         net: Builds the network from `inputs` and `points`.
         trend_matching: Whether the loss includes eq. 16, weighted by `trend_weight`.
+        falling_levels: Scale the ten capacity levels together, so that a decoder reads them
+            falling. False scales each alone, which leaves only how a cell differs from the others.
     """
 
     net: Callable[..., nn.Module]
     trend_matching: bool = False
     trend_weight: float = 0.1
+    falling_levels: bool = False
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -100,7 +106,8 @@ class TrajectoryModel(NeuralModel):
 
     def new_task(self) -> TrajectoryTask:
         net = self.net(inputs=_SEQUENCES, points=POINTS)
-        return TrajectoryTask(net, self.trend_weight if self.trend_matching else 0.0)
+        trend_weight = self.trend_weight if self.trend_matching else 0.0
+        return TrajectoryTask(net, trend_weight, self.falling_levels)
 
     def _features(self, cells: list[Cell]) -> Batch:
         return trajectory_inputs(cells, self.early_cycles, self.eol_fraction)
@@ -128,7 +135,7 @@ class TrajectoryModel(NeuralModel):
             start_Ah=float(cell[CAPACITY].at(early)),
             rate=initial_fade_rate(cell, early),
         )
-        cycle = future_cycles(early, life)
+        cycle = future_cycles(early, life, cell.age_unit)
         whole = after_history(cell, cycle, curve(cycle - early))
         return Forecast(cell.cell_id, cell.nominal_Ah, life, *whole, points, out_of_domain=warning)
 

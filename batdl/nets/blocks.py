@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
+import torch
 from torch import Tensor, nn
 
 
@@ -20,6 +22,22 @@ class SqueezeExcite(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         return x * self.gate(x.mean(dim=-1)).unsqueeze(-1)
+
+
+class SegmentMeans(nn.Module):
+    """`nn.AdaptiveAvgPool1d`, which Apple's GPUs refuse unless `segments` divides the length.
+
+    (B, C, T) -> (B, C, segments).
+    """
+
+    def __init__(self, segments: int) -> None:
+        super().__init__()
+        self.segments = segments
+
+    def forward(self, x: Tensor) -> Tensor:
+        length, count = x.shape[-1], self.segments
+        spans = ((i * length // count, math.ceil((i + 1) * length / count)) for i in range(count))
+        return torch.stack([x[..., start:end].mean(dim=-1) for start, end in spans], dim=-1)
 
 
 def strided_convolutions(

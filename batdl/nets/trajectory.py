@@ -12,7 +12,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from batdl.nets.blocks import strided_convolutions
+from batdl.nets.blocks import SegmentMeans, strided_convolutions
 
 
 class Seq2Seq(nn.Module):
@@ -67,7 +67,7 @@ class PooledCnn(nn.Module):
             ]
         self.encoder = nn.Sequential(
             *layers,
-            nn.AdaptiveAvgPool1d(segments),
+            SegmentMeans(segments),
             nn.Flatten(),
             nn.Linear(channels[-1] * segments, hidden_size),
             nn.ReLU(),

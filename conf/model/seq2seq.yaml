@@ -12,3 +12,4 @@ net:
   hidden_size: 32
 trend_matching: false
 trend_weight: 0.1
+falling_levels: true  # false scales each capacity level on its own

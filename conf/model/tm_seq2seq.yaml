@@ -15,3 +15,4 @@ net:
   dropout: 0.0
 trend_matching: true
 trend_weight: 0.1
+falling_levels: true  # false scales each capacity level on its own

@@ -4,16 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import kurtosis
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF
 from sklearn.linear_model import ElasticNet as SklearnElasticNet
+from sklearn.neural_network import MLPRegressor
 from sklearn.svm import SVR
 
 import batdl
 from batdl import cell as names
+from batdl.features.summary import FEATURE_SETS, summary_features
 from batdl.models.regressors import ElasticNet, GaussianProcess, SupportVector
 from batdl.preprocess.labels import observed_fade
-from batdl.report.plots import draw
+from batdl.training.context import Context
 from tests.support import assert_same_forecasts, quick
 
 MODELS = [
@@ -69,6 +72,50 @@ def test_seversons_published_errors(severson):
     assert rmse(net, sets[2]) <= 180
 
 
+def chapmans(name, *overrides):
+    return batdl.create_model(name, "experiment=chapman2023", *overrides)
+
+
+def test_chapmans_published_errors(severson):
+    train, *tests = (
+        [c for c in severson if c.published_set == s] for s in ("train", "primary", "secondary")
+    )
+    svr = chapmans("svr").fit(train)
+    assert [rmse(svr, cells) for cells in tests] == pytest.approx([79, 172], abs=1)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_chapmans_mlp_is_scikit_learns_on_scipys_excess_kurtosis(demo):
+    model = chapmans("mlp", "model.training.epochs=30", "model.training.optimizer.lr=0.01")
+    model.fit(demo[:12], context=Context(seed=3))
+    views = [model.view(cell) for cell in demo[:12]]
+    x = summary_features(views, FEATURE_SETS["discharge"], 100)
+    changes = [np.diff(view[names.CAPACITY_CURVE].at([10, 100]), axis=0)[0] for view in views]
+    x[:, 3] = np.log10(np.abs(kurtosis(changes, axis=1)))
+    x = (x - x.mean(axis=0)) / x.std(axis=0)
+    settings = {"alpha": 1, "max_iter": 30, "learning_rate_init": 0.01, "n_iter_no_change": 30}
+    theirs = MLPRegressor(hidden_layer_sizes=(32, 64, 32, 16), random_state=3, **settings)
+    theirs.fit(x, np.log10([model.fade(cell).life for cell in demo[:12]]))
+    ours = model.module.infer(model.inputs.of(views, 100)) / np.log(10)
+    np.testing.assert_allclose(ours, theirs.predict(x), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "weights"),
+    [
+        ("cnn", [(6, 1, 3, 3), (16, 6, 3, 3), (120, 16 * 23 * 23 + 6), (84, 120), (1, 84)]),
+        ("lstm", [(512, 99), (512, 128), (1024, 128), (1024, 256), (32, 256), (1, 32)]),
+    ],
+)
+def test_chapmans_networks_have_his_layers_and_his_image(name, weights, demo):
+    task, data = chapmans(name).to_lightning(demo[:3])
+    assert [tuple(p.shape) for p in task.parameters() if p.ndim > 1] == weights
+    image = task.encoder.scales[0](data.train["curves"])
+    assert image.shape == (3, 99, 100)
+    assert image.std().item() == pytest.approx(1, abs=1e-3)
+    assert not image[:, 10 - 2].any()
+
+
 def another_chemistry(cell):
     """Fifty times the capacity, over a higher and narrower voltage window."""
     channels = {}
@@ -88,7 +135,7 @@ def test_ten_cycles_of_any_capacity_and_voltage_window_give_the_same_lives(name,
     np.testing.assert_allclose(*lives, rtol=0.03)
     model.save(tmp_path / "model")
     loaded = batdl.load_model(tmp_path / "model")
-    assert [draw(each).title for each in loaded.exhibits()] == [e.title for e in model.exhibits()]
+    assert [each.title for each in loaded.exhibits()] == [e.title for e in model.exhibits()]
 
 
 @pytest.mark.parametrize(
@@ -118,10 +165,11 @@ def test_both_stages_are_saved_as_one_with_any_head(head, demo, tmp_path):
 @pytest.mark.parametrize(
     ("name", "override", "message"),
     [
-        ("elastic_net", "model.features=all", "variance, discharge, full"),
+        ("elastic_net", "model.features=all", "variance, discharge, discharge_excess, full"),
         ("elastic_net", "model.head.l1_ratios=0.5", "must be a list"),
         ("svr", "model.head.kernels=[poly]", "rbf or sigmoid"),
         ("svr", "model.head.folds=1", "folds of 2"),
+        ("cnn", "+model.init=zeros", "zero_head, pytorch, sklearn"),
         ("cnn", "model.inputs.names=[image]", "summary or curves"),
         ("gru_autoencoder", "model.channels=[voltage]", "log_var_delta_q"),
         ("gru_autoencoder", "model.channels=[]", "model.channels"),

@@ -129,6 +129,16 @@ def test_the_metrics_of_a_forecast_that_is_a_tenth_late():
     assert MODEL.own_metrics([forecast], [example.fade]) == pytest.approx(expected, rel=0.02)
 
 
+def test_the_measured_cycles_do_not_flatter_the_metrics():
+    example = MODEL.example(lawful_cell(200, 3))
+    forecast = MODEL.forecast(example.cell, [np.log10(0.2), 1], Bounds((0.5, 9), (150, 500), 200))
+    metrics = MODEL.own_metrics([forecast], [example.fade])
+    apart = (8 / 105) ** 0.5  # the root of the integral of (x - x³)² from 0 to 1
+    assert (metrics["rmse_q"], metrics["rmse_cycle"]) == pytest.approx(
+        (0.2 * apart, 200 * apart), rel=0.02
+    )
+
+
 def test_cycles_above_the_first_capacity_are_masked():
     cell = lawful_cell(1000, 4)
     capacity = cell[CAPACITY]

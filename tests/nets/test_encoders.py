@@ -1,5 +1,7 @@
 """Chapman's encoders and Yao's stacked autoencoders."""
 
+from functools import partial
+
 import pytest
 import torch
 from hypothesis import given
@@ -28,7 +30,17 @@ def test_stacked_autoencoders_equal_those_of_nn_gru(channels, cycles, cycles_per
             torch.testing.assert_close(ours.input.weight.grad[channel], gru.weight_ih_l0.grad)
 
 
-@pytest.mark.parametrize("encoder", [None, MLP, LSTM, CNN])
+@pytest.mark.parametrize(
+    "encoder",
+    [
+        None,
+        MLP,
+        LSTM,
+        CNN,
+        partial(LSTM, hidden_size=[3, 5], along="voltages", dense_sizes=[32]),
+        partial(CNN, padding=False),
+    ],
+)
 @given(cycles=st.integers(1, 13), voltages=st.integers(1, 13))
 def test_an_encoder_takes_any_image_and_keeps_cells_apart(encoder, cycles, voltages):
     torch.manual_seed(0)
@@ -45,5 +57,7 @@ def test_an_encoder_takes_any_image_and_keeps_cells_apart(encoder, cycles, volta
 def test_settings_that_cannot_work_are_named():
     with pytest.raises(BatdlError, match="reads curves"):
         LSTM([(6,)])
+    with pytest.raises(BatdlError, match="cycles or voltages"):
+        LSTM([(6, 6)], along="time")
     with pytest.raises(BatdlError, match="cycles_per_step"):
         GRUAutoencoders(2, 90, cycles_per_step=0)

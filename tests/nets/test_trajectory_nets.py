@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import batdl
-from batdl.nets.blocks import SqueezeExcite
+from batdl.nets.blocks import SegmentMeans, SqueezeExcite
 from batdl.nets.scaling import Standardize
 from batdl.nets.trend import trend_features, trend_matching_loss
 
@@ -49,6 +49,23 @@ def test_the_se_block_and_trend_matching_can_be_switched_off():
     assert parts() == (True, True)
     assert parts("model.net.squeeze_excite=false") == (False, True)
     assert parts("model.trend_matching=false") == (True, False)
+
+
+@given(st.integers(1, 40), st.integers(1, 9))
+def test_segment_means_equal_adaptive_pooling(length, segments):
+    x = torch.randn(2, 3, length)
+    torch.testing.assert_close(SegmentMeans(segments)(x), torch.nn.AdaptiveAvgPool1d(segments)(x))
+
+
+@pytest.mark.parametrize("name", ["tm_seq2seq", "seq2seq"])
+def test_the_decoder_reads_levels_that_fall_in_equal_steps(name, demo):
+    task, data = batdl.create_model(name).to_lightning(demo[:6])
+    read = []
+    task.net.decoder.register_forward_pre_hook(lambda _, inputs: read.append(inputs[0][..., 0]))
+    task(data.train)
+    steps = read[0].diff()
+    assert (steps < -0.2).all()
+    torch.testing.assert_close(steps, steps[:, :1].expand_as(steps), atol=1e-4, rtol=0)
 
 
 def test_standardize_scales_per_channel_and_leaves_a_constant_one_finite():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from batdl.cell import CAPACITY, Cell, Channel
 from batdl.curves.power_law import LogFades, initial_capacity, log_fade_at_end, sample_fade
 from batdl.curves.shape import after_history, future_cycles
 from batdl.errors import BatdlError
-from batdl.forecast import Forecast, first_crossing
+from batdl.forecast import Forecast
 from batdl.models.base import Model
 from batdl.preprocess.labels import Example, Fade, observed_fade
 
@@ -43,6 +44,31 @@ class Bounds:
         exponent = np.clip(exponent, self.exponent[0], self.exponent[1])
         log_life = np.clip((log_end_fade - level) / exponent, *self.log_life)
         return self.pivot * 10**log_life, exponent
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LawForecast(Forecast):
+    """A forecast that keeps its law, which the curve shows only after the measured cycles.
+
+    The law is Q(k) = initial_Ah · (1 − end_fade · (k / life) ** exponent).
+    """
+
+    initial_Ah: float
+    end_fade: float
+    exponent: float
+
+    def law_capacity(self, cycle: np.ndarray) -> np.ndarray:
+        return _capacity(cycle / self.life, self.initial_Ah, self.end_fade, self.exponent)
+
+    def law_cycle(self, capacity_Ah: np.ndarray) -> np.ndarray:
+        fade = np.maximum(1 - capacity_Ah / self.initial_Ah, 0)
+        return np.asarray(self.life * (fade / self.end_fade) ** (1 / self.exponent))
+
+
+def _capacity(
+    share_of_life: np.ndarray, initial_Ah: float, end_fade: float, exponent: float
+) -> np.ndarray:
+    return np.asarray(initial_Ah * np.maximum(1 - end_fade * share_of_life**exponent, 0))
 
 
 @dataclass(kw_only=True, eq=False)
@@ -93,7 +119,7 @@ class PowerLawBase(Model):
         laws = self._laws(cells)
         return [self.forecast(c, law, self._bounds) for c, law in zip(cells, laws, strict=True)]
 
-    def forecast(self, cell: Cell, law: np.ndarray, bounds: Bounds) -> Forecast:
+    def forecast(self, cell: Cell, law: np.ndarray, bounds: Bounds) -> LawForecast:
         """The curve runs on past end of life, to no capacity at all or to five times the life."""
         if not np.isfinite(law).all():
             raise BatdlError(f"The power law of cell {cell.cell_id} is not finite. Check its data.")
@@ -106,15 +132,22 @@ class PowerLawBase(Model):
             held.append(f"the life was held at its bound of {life:.0f}")
 
         reach = min(10 ** (-log_end_fade / exponent), _LONGEST_CURVE)
-        cycle = future_cycles(self.early_cycles, life * reach)
-        fade = np.minimum(10**log_end_fade * (cycle / life) ** exponent, 1)
-        curve = after_history(cell, cycle, initial_capacity(cell, self.eol_fraction) * (1 - fade))
-        warning = "; ".join(held) or None
-        return Forecast(cell.cell_id, cell.nominal_Ah, life, *curve, out_of_domain=warning)
+        cycle = future_cycles(self.early_cycles, life * reach, cell.age_unit)
+        initial, end_fade = initial_capacity(cell, self.eol_fraction), 10**log_end_fade
+        return LawForecast(
+            cell.cell_id,
+            cell.nominal_Ah,
+            life,
+            *after_history(cell, cycle, _capacity(cycle / life, initial, end_fade, exponent)),
+            out_of_domain="; ".join(held) or None,
+            initial_Ah=initial,
+            end_fade=end_fade,
+            exponent=exponent,
+        )
 
     def own_metrics(self, forecasts: Sequence[Forecast], fades: Sequence[Fade]) -> dict[str, float]:
-        """Eqs. 8 and 9, and the life at 90% of nominal capacity, read off the curve (Table 4)."""
-        pairs = list(zip(forecasts, fades, strict=True))
+        """Eqs. 8 and 9 on the law alone, and the life at 90% of nominal capacity (Table 4)."""
+        pairs = list(zip(cast(Sequence[LawForecast], forecasts), fades, strict=True))
         rmse_q, rmse_cycle = np.sqrt(np.mean([_squared_errors(*pair) for pair in pairs], axis=0))
         metrics = {"rmse_q": float(rmse_q), "rmse_cycle": float(rmse_cycle)}
         if self.eol_fraction < 0.9 and (lives := [at for p in pairs if (at := _lives_at_90(*p))]):
@@ -124,14 +157,13 @@ class PowerLawBase(Model):
         return metrics
 
 
-def _squared_errors(forecast: Forecast, fade: Fade) -> tuple[float, float]:
+def _squared_errors(forecast: LawForecast, fade: Fade) -> tuple[float, float]:
     """In Ah² and cycles². A power law has no cycle for a capacity that is not below the first."""
     cycle, capacity = sample_fade(fade)
     faded = capacity < capacity[0]
     faded[-1] = True
-    reached = first_crossing(forecast.cycle, forecast.capacity_Ah, capacity[faded])
-    late = np.fmin(reached, forecast.cycle[-1]) - cycle[faded]
-    return float(np.mean((forecast.capacity_at(cycle) - capacity) ** 2)), float(np.mean(late**2))
+    late = forecast.law_cycle(capacity[faded]) - cycle[faded]
+    return float(np.mean((forecast.law_capacity(cycle) - capacity) ** 2)), float(np.mean(late**2))
 
 
 def _lives_at_90(forecast: Forecast, fade: Fade) -> tuple[float, float] | None:

@@ -1,0 +1,2 @@
+# @package model
+features: discharge_excess
