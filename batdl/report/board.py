@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from matplotlib.image import imread
 from omegaconf import DictConfig, OmegaConf
@@ -13,6 +13,7 @@ from torch.utils.tensorboard import SummaryWriter
 
 from batdl.report.page import Page
 from batdl.report.pictures import curves_picture, picture
+from batdl.serial import flatten
 
 
 def write_summary(
@@ -22,7 +23,7 @@ def write_summary(
     choices: Mapping[str, str],
     metrics: Mapping[str, Mapping[str, float]],
 ) -> None:
-    settings = _flatten(OmegaConf.to_container(config)) | dict(choices)
+    settings = flatten(cast(dict[str, Any], OmegaConf.to_container(config))) | dict(choices)
     scores = {f"final/{name}/{k}": v for name, each in metrics.items() for k, v in each.items()}
     write_hyperparameters(folder, settings | {"simulated": page.simulated}, scores)
     pictures = {plot.title: picture(plot) for plot in page.plots()}
@@ -41,13 +42,3 @@ def write_hyperparameters(
     plain = {k: v if isinstance(v, int | float) else str(v) for k, v in settings.items()}
     with SummaryWriter(str(folder)) as writer:
         writer.add_hparams(plain, dict(scores), run_name=".")
-
-
-def _flatten(node: Any, prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in node.items():
-        if isinstance(value, dict):
-            flat |= _flatten(value, f"{prefix}{key}.")
-        elif not str(key).startswith("_"):
-            flat[f"{prefix}{key}"] = value
-    return flat

@@ -10,7 +10,6 @@ from batdl.models.base import Model, load_model
 from batdl.plots import Table
 from batdl.report.accuracy import accuracy_plots, scored
 from batdl.report.attention import counted, forecast_alerts
-from batdl.report.board import write_summary
 from batdl.report.cells import CellTable, Entry
 from batdl.report.csv_files import prediction_columns, write_columns, write_curves
 from batdl.report.page import Page, write_page
@@ -33,7 +32,11 @@ def write_outputs(run: Run, experiment: Experiment, outcome: Outcome) -> None:
     table = metrics_table(setup.choices["model"], metrics, baseline, experiment.cells[0].age_unit)
     page = _page(run, experiment, outcome, model, metrics, table)
     write_page(page, folder / "report.html")
-    write_summary(folder / "tensorboard" / "summary", page, setup.config, setup.choices, metrics)
+    if "tensorboard" in setup.config.logger:
+        from batdl.report.board import write_summary  # it imports Matplotlib and PyTorch
+
+        summary = folder / "tensorboard" / "summary"
+        write_summary(summary, page, setup.config, setup.choices, metrics)
     write_json(folder / "baseline_metrics.json", baseline)
     write_json(folder / "metrics.json", metrics)
 
@@ -84,6 +87,7 @@ def _page(
         },
         provenance={
             "Command": " ".join(["batdl train", *setup.overrides]),
+            "Trained on": facts.get("device") or "not recorded",
             "Data SHA-256": facts["data_sha256"],
             "Packages": ", ".join(f"{name} {v}" for name, v in facts["packages"].items()),
         },
