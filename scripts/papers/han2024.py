@@ -9,6 +9,7 @@ from batdl.plots import Table
 from batdl.report.tables import format_metric
 from papers.runner import Runner
 
+CURVE = "forecast_soh_rmse"  # not in the paper
 METRICS = ("points_mae", "points_mape", "points_rmse", "life_mae", "life_mape", "life_rmse")
 MODELS = {
     "seq2seq": (83.326, 11.768, 109.921, 99.988, 11.511, 127.745),
@@ -28,16 +29,19 @@ CAPTION = "Ours on the test cells, mean ± standard deviation over the splits (t
 def tables(runner: Runner) -> Iterator[Table]:
     runs = {name: runner(name, "experiment=han2024", f"model={name}") for name in MODELS}
     rows = [_row(name, runs[name], theirs) for name, theirs in MODELS.items()]
-    yield Table("Han 2024, Table 1: models", ["model", *METRICS], rows, CAPTION)
+    yield Table("Han 2024, Table 1: models", ["model", CURVE, *METRICS], rows, CAPTION)
 
     rows = []
     for name, ((se, trend), theirs) in ABLATIONS.items():
         switches = f"model.net.squeeze_excite={se}", f"model.trend_matching={trend}"
         rows.append(_row(name, runner(name, "experiment=han2024", *switches), theirs))
     rows.append(_row("both", runs["tm_seq2seq"], MODELS["tm_seq2seq"]))
-    yield Table("Han 2024, Table 2: SE block and trend matching", ["with", *METRICS], rows, CAPTION)
+    yield Table(
+        "Han 2024, Table 2: SE block and trend matching", ["with", CURVE, *METRICS], rows, CAPTION
+    )
 
 
 def _row(name: str, run: Run, theirs: Sequence[float]) -> list[str]:
     ours = [format_metric(run.metrics["test"], metric) for metric in METRICS]
-    return [name, *(f"{a} ({b:.1f})" for a, b in zip(ours, theirs, strict=True))]
+    curve = format_metric(run.metrics["test"], CURVE)
+    return [name, curve, *(f"{a} ({b:.1f})" for a, b in zip(ours, theirs, strict=True))]

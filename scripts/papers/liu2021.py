@@ -26,25 +26,28 @@ RUNS = {
     "elastic_net_at_90": ("model=elastic_net", "eol_fraction=0.9"),
 }
 CURVE, LIFE = ("rmse_q", "rmse_cycle"), ("life_rmse", "life_mape")
+LIFE_AT_90 = ("life90_rmse", "life90_mape")
+FORECAST = ("forecast_soh_rmse",)
 TABLE_2 = {
-    "end_to_end": (0.041, 0.037, 0.069, 67, 104, 135),
-    "end_to_end_paper_ranges": (),
+    "end_to_end_paper_ranges": (0.041, 0.037, 0.069, 67, 104, 135),
+    "end_to_end": (),
     "end_to_end_cnn": (),
     "sequential": (0.047, 0.057, 0.047, 82, 212, 534),
     "sequential_unpenalised": (),
     "own_curve": (0.013, 0.012, 0.015, 29, 44, 70),
 }
 TABLE_3 = {
-    "end_to_end": (69, 112, 165, 10.0, 10.4, 9.2),
-    "end_to_end_paper_ranges": (),
+    "end_to_end_paper_ranges": (69, 112, 165, 10.0, 10.4, 9.2),
+    "end_to_end": (),
     "end_to_end_cnn": (),
     "elastic_net": (75, 82, 173, 9.6, 9.8, 8.7),
     "sequential": (88, 327, 769, 12.5, 16.9, 55.3),
     "sequential_unpenalised": (),
 }
 TABLE_4 = {
-    "end_to_end": (("life90_rmse", "life90_mape"), (62, 93, 175, 9.8, 10.5, 12.9)),
-    "end_to_end_cnn": (("life90_rmse", "life90_mape"), ()),
+    "end_to_end_paper_ranges": (LIFE_AT_90, (62, 93, 175, 9.8, 10.5, 12.9)),
+    "end_to_end": (LIFE_AT_90, ()),
+    "end_to_end_cnn": (LIFE_AT_90, ()),
     "elastic_net_at_90": (LIFE, (55, 149, 155, 8.6, 10.7, 10.3)),
 }
 
@@ -57,6 +60,11 @@ def tables(runner: Runner) -> Iterator[Table]:
 
     ours: dict[str, SetMetrics] = {name: run.metrics for name, run in runs.items()}
     ours["own_curve"] = _own_curves(runs["sequential"])
+    yield Table(
+        "Not in the paper: the curve after the early cycles, in points of nominal capacity",
+        ["method", *columns(FORECAST)],
+        [[name, *beside(ours[name], FORECAST, ())] for name in TABLE_3],
+    )
     for title, metrics, paper in (("2: curve", CURVE, TABLE_2), ("3: life", LIFE, TABLE_3)):
         rows = [[name, *beside(ours[name], metrics, theirs)] for name, theirs in paper.items()]
         yield Table(f"Liu 2021, Table {title}", ["method", *columns(metrics)], rows, CAPTION)
