@@ -1,8 +1,7 @@
-"""Early signs of ageing, measured so that what differs between test campaigns drops out.
+"""Early features of ageing: the level and the rate of capacity and of the discharge curve's shape.
 
-Each discharge curve is read against its own plateau voltage and its own capacity, so a voltage
-offset or a change of scale leaves its shape as it was. Every sign comes from a Theil-Sen line
-through many cycles, so no one cycle matters.
+Where every cycle was measured, each comes from a Theil-Sen line through many cycles, after pauses
+are taken out, so no one cycle matters. Check-ups are joined by straight lines.
 """
 
 from __future__ import annotations
@@ -12,21 +11,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell, Channel
+from batdl.features.course import course, smoothed
+from batdl.features.covariates import Covariates
+from batdl.features.curve_shape import read_shapes
 from batdl.features.delta_q import FIRST_CYCLE
 from batdl.preprocess.outliers import running_median
 from batdl.preprocess.pauses import find_pauses, without_pauses
+from batdl.preprocess.window import FEWEST_CYCLES, fills_window
 
-Signs = dict[str, np.ndarray]
-"""Named arrays of the shape (cells, values)."""
+Features = dict[str, np.ndarray]
+"""Named arrays of the shape (rows, values). NaN is a value that is not known."""
 
-SHARES = np.array([0.1, 0.5, 0.65, 0.8, 0.9, 0.95, 0.975, 0.99])
-"""A shape is read where a typical new cell has delivered these shares of its capacity."""
-
-_PLATEAU = (0.15, 0.5)  # the part of a discharge whose mean voltage is its reference
-_FOOT = 0.04  # of the voltage window
-_BAND = np.linspace(-0.004, 0.004, 5)  # of the voltage window: each reading averages these
 _MOST_PAIRS = 300
-_LONGEST_RUNWAY = 20_000  # cycles
+_LONGEST_RUNWAY = 200  # times the age
+_LONGEST_EARLY_RUNWAY = 20_000  # cycles
 
 
 def theil_sen(cycle: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,55 +39,131 @@ def theil_sen(cycle: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.nda
     return np.median(values - np.outer(cycle - cycle[-1], slope), axis=0), slope
 
 
-def plateau_voltage(voltage_V: np.ndarray, curves: np.ndarray) -> np.ndarray:
-    """Each curve's mean voltage while it delivers 15% to 50% of its capacity."""
-    at_foot = np.searchsorted(-voltage_V, -_foot(voltage_V))
-    share = curves / np.maximum(curves[:, at_foot, None], 1e-9)
-    still_to_come = 1 - np.clip((share - _PLATEAU[0]) / (_PLATEAU[1] - _PLATEAU[0]), 0, 1)
-    return np.asarray(voltage_V[0] + np.trapezoid(still_to_come, voltage_V))
-
-
-def reading_offsets(cells: Sequence[Cell]) -> np.ndarray:
-    """Where to read these cells' curves, in volts from the plateau: at `SHARES`, then the foot."""
-    voltage = cells[0][CAPACITY_CURVE].voltage_V
-    assert voltage is not None
-    typical = np.median([np.median(c[CAPACITY_CURVE].values[:9], 0) for c in cells], 0)
-    typical = np.maximum.accumulate(typical.astype(float))
-    foot = _foot(voltage)
-    at_shares = np.interp(SHARES * np.interp(-foot, -voltage, typical), typical, voltage)
-    return np.append(at_shares, foot) - plateau_voltage(voltage, typical[None])
-
-
 def pause_cycles(cell: Cell, early_cycles: int) -> np.ndarray:
     """The cycles that follow a pause, whose effect `measure` takes out."""
+    if not _every_cycle(cell, CAPACITY, early_cycles):
+        return np.empty(0, int)
     cycle = np.arange(FIRST_CYCLE, early_cycles + 1)
     return cycle[find_pauses(cell[CAPACITY].at(cycle) / cell.nominal_Ah)]
 
 
 def measure(
-    cells: Sequence[Cell], early_cycles: int, eol_fraction: float, offsets_V: np.ndarray | None
-) -> Signs:
-    """The signs of cells that are cut and repaired; without offsets, those of capacity alone."""
-    cycle = np.arange(FIRST_CYCLE, early_cycles + 1)
-    rows = []
+    cells: Sequence[Cell],
+    early_cycles: int,
+    eol_fraction: float,
+    offsets_V: np.ndarray | None,
+    covariates: Covariates,
+) -> Features:
+    """The features of cells that are cut and repaired; without offsets, none of the curves."""
+    rows, end = [], np.array([early_cycles])
     for cell in cells:
-        health = cell[CAPACITY].at(cycle) / cell.nominal_Ah
-        pauses = find_pauses(health)
-        signs = _capacity_signs(cycle, without_pauses(cycle, health, pauses), eol_fraction)
+        series = {
+            name: smoothed(cell[name], cell.age_unit)
+            for name in covariates.channels
+            if name in cell
+        }
+        row = _capacity(cell, early_cycles, eol_fraction) | covariates.measure(cell, series, end)
         if offsets_V is not None:
-            shapes, plateau = _shapes(cell[CAPACITY_CURVE], cycle, offsets_V)
-            signs |= _curve_signs(cycle, without_pauses(cycle, shapes, pauses))
-            signs["plateau"] = np.median(plateau)
-        rows.append(signs)
-    return {name: np.array([np.atleast_1d(row[name]) for row in rows]) for name in rows[0]}
+            row |= curve_trends(cell, early_cycles, offsets_V)
+        rows.append(row)
+    return {name: np.array([np.ravel(row[name]) for row in rows]) for name in rows[0]}
 
 
-def _foot(voltage_V: np.ndarray) -> float:
-    """Where a curve's capacity is read: clear of a hold at the cut-off, which some count in."""
-    return float(voltage_V[-1] + _FOOT * (voltage_V[0] - voltage_V[-1]))
+def capacity_features(health: Channel, ages: np.ndarray, eol_fraction: float) -> Features:
+    """The features of a smoothed share of nominal capacity, as it stood at each age."""
+    trend = course(health, ages)
+    rows = np.searchsorted(health.cycle, ages, side="right") - 1
+    age = np.maximum(health.cycle[rows, None], 1e-6)
+    margin = np.maximum(trend["last"] - eol_fraction, 1e-4)
+    slopes = np.hstack([trend[name] for name in ("rate", "late", "recent", "latest")])
+    return _level_and_rate(trend, age, eol_fraction, _LONGEST_RUNWAY * age) | {
+        "rise": np.maximum(np.maximum.accumulate(health.values)[rows, None] - trend["first"], 0),
+        "age": age,
+        "capacity": trend["last"],
+        "opening_fade": trend["opening"],
+        "recent_fade": slopes[:, 2:],
+        "runways": _runway(slopes, margin, age, _LONGEST_RUNWAY * age),
+    }
 
 
-def _trends(cycle: np.ndarray, values: np.ndarray) -> Signs:
+def curve_features(trend: Features) -> Features:
+    """The features of the course of the discharge curve's shape."""
+    return {
+        "curve_rate": trend["rate"],
+        "curve_bend": trend["late"] - trend["early"],
+        "first_shape": trend["first"],
+        "shape": trend["last"],
+    }
+
+
+def curve_trends(cell: Cell, early_cycles: int, offsets_V: np.ndarray) -> Features:
+    """The features of a cell's discharge curves up to `early_cycles`."""
+    channel = cell[CAPACITY_CURVE]
+    if _every_cycle(cell, CAPACITY_CURVE, early_cycles):
+        cycle = np.arange(FIRST_CYCLE, early_cycles + 1)
+        shapes, plateau = read_shapes(channel, cycle, offsets_V)
+        pauses = list(pause_cycles(cell, early_cycles) - FIRST_CYCLE)
+        trend = _trends(cycle, without_pauses(cycle, shapes, pauses))
+    else:
+        shapes, plateau = read_shapes(channel, channel.cycle, offsets_V)
+        series = smoothed(Channel(channel.cycle, shapes), cell.age_unit)
+        trend = course(series, np.array([early_cycles]))
+    return curve_features(trend) | {"plateau": np.median(plateau)}
+
+
+def last_health(cell: Cell, early_cycles: int) -> float:
+    """The share of nominal capacity at the last measurement in the window, less its noise."""
+    capacity = cell[CAPACITY]
+    if not _every_cycle(cell, CAPACITY, early_cycles):
+        return float(capacity.at(early_cycles)) / cell.nominal_Ah
+    cycle = np.arange(early_cycles - max(early_cycles // 5, 4), early_cycles + 1)
+    return float(theil_sen(cycle, capacity.at(cycle)[:, None])[0][0]) / cell.nominal_Ah
+
+
+def _every_cycle(cell: Cell, name: str, early_cycles: int) -> bool:
+    return (
+        cell.age_unit == "cycles"
+        and early_cycles >= FEWEST_CYCLES
+        and fills_window(cell[name], early_cycles)
+    )
+
+
+def _capacity(cell: Cell, early_cycles: int, eol_fraction: float) -> Features:
+    capacity = cell[CAPACITY]
+    health = smoothed(Channel(capacity.cycle, capacity.values / cell.nominal_Ah), cell.age_unit)
+    end = np.array([early_cycles])
+    if not _every_cycle(cell, CAPACITY, early_cycles):
+        return capacity_features(health, end, eol_fraction)
+    cycle = np.arange(FIRST_CYCLE, early_cycles + 1)
+    values = capacity.at(cycle) / cell.nominal_Ah
+    values = without_pauses(cycle, values, find_pauses(values))
+    return (
+        capacity_features(smoothed(Channel(cycle, values), "cycles"), end, eol_fraction)
+        | _level_and_rate(_trends(cycle, values[:, None]), end, eol_fraction, _LONGEST_EARLY_RUNWAY)
+        | {"rise": np.maximum(running_median(values).max() - np.median(values[:3]), 0)}
+    )
+
+
+def _level_and_rate(
+    trend: Features, age: np.ndarray, eol_fraction: float, longest: np.ndarray | float
+) -> Features:
+    margin = np.maximum(trend["last"] - eol_fraction, 1e-3)
+    return {
+        "first_capacity": trend["first"],
+        "fade": np.hstack([trend["rate"], trend["late"]]),
+        "fade_bend": trend["late"] - trend["early"],
+        "runway": _runway(trend["late"], margin, age, longest),
+    }
+
+
+def _runway(
+    slope: np.ndarray, margin: np.ndarray, age: np.ndarray, longest: np.ndarray | float
+) -> np.ndarray:
+    """The log life of a cell that goes on at this slope."""
+    return np.log(age + 1 / (np.maximum(-slope, 0) / margin + 1 / longest))
+
+
+def _trends(cycle: np.ndarray, values: np.ndarray) -> Features:
     """The level at either end, and the rate overall, in the first half and in the second."""
     settled = max(3, cycle[-1] // 10)
     middle = (settled + cycle[-1]) // 2
@@ -99,41 +173,3 @@ def _trends(cycle: np.ndarray, values: np.ndarray) -> Signs:
     )
     first = halfway - early * (middle - cycle[0])
     return {"first": first, "last": last, "rate": rate, "early": early, "late": late}
-
-
-def _capacity_signs(cycle: np.ndarray, health: np.ndarray, eol_fraction: float) -> Signs:
-    trend = _trends(cycle, health[:, None])
-    margin = np.maximum(trend["last"] - eol_fraction, 1e-3)
-    runway = 1 / (np.maximum(-trend["late"], 0) / margin + 1 / _LONGEST_RUNWAY)
-    return {
-        "first_capacity": trend["first"],
-        "rise": np.maximum(running_median(health).max() - np.median(health[:3]), 0),
-        "fade": np.append(trend["rate"], trend["late"]),
-        "fade_bend": trend["late"] - trend["early"],
-        "runway": np.log(cycle[-1] + runway),
-    }
-
-
-def _shapes(
-    channel: Channel, cycle: np.ndarray, offsets_V: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The (cycles, readings) shares of capacity delivered, and the (cycles,) plateau voltages."""
-    voltage = channel.voltage_V
-    assert voltage is not None
-    curves = channel.at(cycle)
-    plateau = plateau_voltage(voltage, curves)
-    bands = offsets_V[:, None] + _BAND * (voltage[0] - voltage[-1])
-    delivered = np.array(
-        [np.interp(-(own + bands), -voltage, q) for own, q in zip(plateau, curves, strict=True)]
-    ).mean(axis=2)
-    return delivered[:, :-1] / np.maximum(delivered[:, -1:], 1e-9), plateau
-
-
-def _curve_signs(cycle: np.ndarray, shapes: np.ndarray) -> Signs:
-    trend = _trends(cycle, shapes)
-    return {
-        "curve_rate": trend["rate"],
-        "curve_bend": trend["late"] - trend["early"],
-        "first_shape": trend["first"],
-        "shape": trend["last"],
-    }

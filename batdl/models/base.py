@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -16,7 +16,14 @@ from batdl.models.saving import read_model, write_model
 from batdl.plots import Exhibit
 from batdl.preprocess.labels import Example, Fade, observed_fade
 from batdl.preprocess.reference import REFERENCES, with_reference
-from batdl.preprocess.window import early_window, on_grid
+from batdl.preprocess.repair import list_cycles
+from batdl.preprocess.window import (
+    FEWEST_CYCLES,
+    early_window,
+    fills_window,
+    on_grid,
+    too_few_check_ups,
+)
 from batdl.training.context import Context
 from batdl.uncertainty.domain import Domain
 
@@ -27,10 +34,6 @@ log = logging.getLogger(__name__)
 
 State = dict[str, Any]
 """What a fit learned: nested dicts and lists of arrays, tensors, numbers, text and None."""
-
-_FEWEST_EARLY_CYCLES = 10
-_LATEST_START = 10
-_MISSING_AT_END = 2
 
 
 @dataclass(kw_only=True, eq=False)
@@ -46,11 +49,13 @@ class Model(ABC):
     eol_reference: str = "nominal"
 
     fewest_cells: ClassVar[int] = 3
+    shortest_window: ClassVar[int] = FEWEST_CYCLES
+    any_size: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.early_cycles, int) or self.early_cycles < _FEWEST_EARLY_CYCLES:
+        if not isinstance(self.early_cycles, int) or self.early_cycles < self.shortest_window:
             raise BatdlError(
-                f"early_cycles must be a whole number of at least {_FEWEST_EARLY_CYCLES}, "
+                f"early_cycles must be a whole number of at least {self.shortest_window}, "
                 f"not {self.early_cycles}."
             )
         if not isinstance(self.eol_fraction, float) or not 0 < self.eol_fraction < 1:
@@ -99,50 +104,81 @@ class Model(ABC):
         return True
 
     @property
+    def any_age(self) -> bool:
+        """Whether it forecasts from a running cell's capacity so far, so is scored on cut cells."""
+        return False
+
+    @property
     def uses_censored(self) -> bool:
         """Whether `_fit` takes cells that have not reached end of life."""
         return False
 
-    def exhibits(self) -> list[Exhibit]:
+    @property
+    def inputs_read(self) -> tuple[Sequence[str], Sequence[str]]:
+        """The names of the channels and of the conditions that the fitted model reads."""
+        return self.needs, ()
+
+    def plots(self) -> list[Exhibit]:
         """The fitted model's own plots and tables, for the report."""
         return []
+
+    exhibits = plots  # its former name
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A subclass may override `plots` by either name."""
+        super().__init_subclass__(**options)
+        for own, other in (("plots", "exhibits"), ("exhibits", "plots")):
+            if own in vars(cls) and other not in vars(cls):
+                setattr(cls, other, vars(cls)[own])
 
     def own_metrics(self, forecasts: Sequence[Forecast], fades: Sequence[Fade]) -> dict[str, float]:
         """Metrics that only this model's paper defines, over cells that are not censored."""
         return {}
 
+    def channels_shown(self, cell: Cell) -> tuple[str, ...]:
+        """`reads`, for a model whose choice depends on the cell."""
+        return self.reads
+
     def view(self, cell: Cell) -> Cell:
         """What the model may see of a cell. Its notes list the repairs."""
         cell = with_reference(cell, self.eol_reference)
+        names = self.channels_shown(cell)
         if self.early_life:
-            return early_window(cell, self.early_cycles, self.reads)
-        return cell.until(None, self.reads)
+            return early_window(cell, self.early_cycles, names)
+        return cell.until(None, names)
 
     def shortcomings(self, view: Cell) -> list[str]:
         """What a cell's view lacks for this model, whatever the model was trained on."""
         if missing := [name for name in self.needs if name not in view]:
-            return [f"it lacks the channel{'s' * (len(missing) > 1)} {', '.join(missing)}"]
+            lacks = f"it lacks the channel{'s' * (len(missing) > 1)} {', '.join(missing)}"
+            other = CAPACITY in view and not self.any_size
+            return [lacks + " (model=ensemble needs capacity alone)" * other]
         if not self.early_life:
             return []
         for name in self.needs:
-            cycle = view[name].cycle
-            if (
-                cycle[-1] < self.early_cycles - _MISSING_AT_END
-                or cycle[0] > _LATEST_START
-                or len(cycle) < self.early_cycles / 2
-            ):
-                return [
-                    f"the model reads the first {self.early_cycles} cycles, and {name} has "
-                    f"{len(cycle)} of them (cycles {cycle[0]} to {cycle[-1]})"
-                ]
+            if reason := self.too_few_rows(view, name):
+                return [reason]
         if CAPACITY in self.needs:
             health = float(view[CAPACITY].at(self.early_cycles)) / view.nominal_Ah
             if health <= self.eol_fraction:
                 return [
-                    f"it is at {health:.0%} of its nominal capacity by cycle {self.early_cycles}, "
-                    "past end of life already (check the nominal capacity)"
+                    f"it is at {health:.0%} of its {self.eol_reference} capacity by "
+                    f"{list_cycles([self.early_cycles], view.age_unit)}, past end of life "
+                    "already (check the nominal capacity)"
                 ]
         return []
+
+    def too_few_rows(self, view: Cell, name: str) -> str:
+        """Why a channel that the model needs does not cover the early window, or ""."""
+        cycle, unit = view[name].cycle, view.age_unit
+        if unit in ("cycles", "EFC") and fills_window(view[name], self.early_cycles):
+            return ""
+        sparse = not too_few_check_ups(view, name, self.early_cycles)
+        other = "ensemble reads check-ups" if sparse else "remaining_life takes a cell of any age"
+        return (
+            f"the model reads each of the first {self.early_cycles} cycles, and {name} has "
+            f"{len(cycle)} rows, from {cycle[0]:g} to {cycle[-1]:g} {unit} (model={other})"
+        )
 
     # What users call.
 
@@ -162,14 +198,31 @@ class Model(ABC):
     def check(self, cell: Cell) -> list[str]:
         """Why the fitted model cannot forecast this cell. Empty if it can."""
         view = self.view(cell)
-        return self.domain.misfits(view) + self.shortcomings(view)
+        return self.domain.misfits(view, any_size=self.any_size) + self.shortcomings(view)
 
     def predict(self, cells: Sequence[Cell]) -> list[Forecast]:
         """One forecast for each cell, in order."""
         for cell in cells:
             if reasons := self.check(cell):
                 raise BatdlError(f"Cannot forecast cell {cell.cell_id}: {'; '.join(reasons)}.")
-        return self.predict_views([self.view(cell) for cell in cells])
+        forecasts = self.predict_views([self.view(cell) for cell in cells])
+        for cell, forecast in zip(cells, forecasts, strict=True):
+            if reason := self.outlived(cell, forecast):
+                log.warning("%s: %s.", cell.cell_id, reason)
+        return forecasts
+
+    def outlived(self, cell: Cell, forecast: Forecast) -> str:
+        """A warning if an early-life forecast lies before a running cell's present age."""
+        if not self.early_life or CAPACITY not in cell or cell[CAPACITY].cycle[-1] <= forecast.life:
+            return ""
+        fade, unit = self.fade(cell), cell.age_unit
+        if fade.life is not None:
+            return ""
+        return (
+            f"it is still running at {fade.last_cycle:.0f} {unit}, past its forecast of "
+            f"{forecast.life:.0f}, which rests on the first {self.early_cycles} alone; "
+            "model=remaining_life and `batdl forecast` read the whole record"
+        )
 
     def to_lightning(
         self, train: Sequence[Cell], val: Sequence[Cell] = (), test: Sequence[Cell] = ()
@@ -209,11 +262,12 @@ class Model(ABC):
         fade = self.fade(cell)
         if fade.life is None and not (self.uses_censored or keep_censored):
             return (
-                f"it has not reached end of life by cycle {fade.last_cycle} (censored), and this "
-                "model cannot learn from such a cell"
+                f"it has not reached end of life by "
+                f"{list_cycles([fade.last_cycle], cell.age_unit)} (censored), and this model "
+                "cannot learn from such a cell"
             )
         if self.early_life and fade.life is not None and fade.life <= self.early_cycles + 1:
-            return f"its life of {fade.life:.0f} cycles ends within early_cycles"
+            return f"its life of {fade.life:.0f} {cell.age_unit} ends within early_cycles"
         return ""
 
     def fit_examples(
@@ -240,7 +294,11 @@ class Model(ABC):
 
     def predict_views(self, views: Sequence[Cell]) -> list[Forecast]:
         """`predict`, for cells that are already cut and checked."""
-        return self._predict([self._aligned(view) for view in views]) if views else []
+        forecasts = self._predict([self._aligned(view) for view in views]) if views else []
+        unit = self.domain.age_unit
+        return [
+            each if each.age_unit == unit else replace(each, age_unit=unit) for each in forecasts
+        ]
 
     def state(self) -> State:
         return {"domain": asdict(self.domain), "learned": self._state()}

@@ -71,7 +71,6 @@ class LifeModel(Model):
                     life,
                     *curve,
                     out_of_domain=warning,
-                    age_unit=cell.age_unit,
                 )
             )
         return forecasts

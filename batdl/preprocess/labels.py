@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from batdl.cell import CAPACITY, Cell
 from batdl.forecast import first_crossing
@@ -39,11 +38,13 @@ class Fade:
         keep = self.cycle <= (np.inf if self.life is None else self.life)
         return self.cycle[keep], self.capacity_Ah[keep]
 
-    def falling(self, start: int) -> tuple[np.ndarray, np.ndarray]:
+    def falling(self, start: float) -> tuple[np.ndarray, np.ndarray]:
         """The nearest non-increasing (cycle, capacity) from `start`, ending at (life, threshold).
 
         A censored cell's curve ends with its record.
         """
+        from scipy.optimize import isotonic_regression
+
         keep = (self.cycle >= start) & (self.cycle < (np.inf if self.life is None else self.life))
         cycle, capacity = self.cycle[keep].astype(float), self.capacity_Ah[keep]
         if keep.any():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 _LEAST_JUMP = 0.0015  # of nominal capacity
 _NOISE_MULTIPLE = 7.0
@@ -16,7 +16,7 @@ def find_pauses(health: np.ndarray) -> list[int]:
     """The rows at which capacity, as a share of nominal, jumps and stays away for a while."""
     rows = np.arange(_SETTLING, len(health) - 1)
     steps = np.diff(health)
-    steps = steps - median_filter(steps, size=15, mode="nearest")
+    steps = steps - np.sort(sliding_window_view(np.pad(steps, 7, mode="edge"), 15))[:, 7]
     level = np.append(0, np.cumsum(steps))
     # Both of the next two rows must differ from both of the last two: one stray row is no pause.
     gaps = np.array([level[rows + i] - level[rows - j] for i in (0, 1) for j in (1, 2)])

@@ -10,6 +10,13 @@ import numpy as np
 from batdl.cell import CAPACITY, Cell, Channel
 from batdl.preprocess.repair import is_check_ups, list_cycles, repair
 
+FEWEST_CYCLES = 10
+"""The shortest window in which a model that reads every cycle finds a trend."""
+
+_LATEST_START = 10
+_MISSING_AT_END = 2
+_OVERDUE = 1.5  # times the longest gap between check-ups
+
 # Repeats and folds ask for the same windows again and again.
 _WINDOWS: WeakKeyDictionary[Cell, dict[tuple[int, tuple[str, ...]], Cell]] = WeakKeyDictionary()
 
@@ -27,6 +34,29 @@ def early_window(cell: Cell, last_cycle: int, names: tuple[str, ...]) -> Cell:
                 window = replace(window, notes=(*window.notes, note))
         known[last_cycle, names] = window
     return known[last_cycle, names]
+
+
+def fills_window(channel: Channel, last_cycle: int) -> bool:
+    """Whether a channel, cut at `last_cycle`, runs from end to end with half the cycles or more."""
+    cycle = channel.cycle
+    ends = cycle[0] <= _LATEST_START and cycle[-1] >= last_cycle - _MISSING_AT_END
+    return bool(ends and len(cycle) >= last_cycle / 2)
+
+
+def too_few_check_ups(view: Cell, name: str, last_cycle: int) -> str:
+    """Why a channel's rows do not span the window, at whatever spacing they have; or ""."""
+    cycle, unit = view[name].cycle, view.age_unit
+    if len(cycle) < 2:
+        return (
+            f"the model reads the first {last_cycle} {unit}, and {name} was measured only once in "
+            "them (raise early_cycles)"
+        )
+    if last_cycle - cycle[-1] > max(_OVERDUE * np.diff(cycle).max(), _MISSING_AT_END):
+        return (
+            f"the model reads the first {last_cycle} {unit}, and {name} ends at {cycle[-1]:g} "
+            "(model=remaining_life takes a cell of any age)"
+        )
+    return ""
 
 
 def has_every_cycle(cell: Cell) -> bool:

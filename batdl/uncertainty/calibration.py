@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from statistics import NormalDist
 
 import numpy as np
-from scipy import stats
 
 from batdl.errors import BatdlError
 from batdl.preprocess.labels import Example
@@ -14,8 +14,10 @@ from batdl.preprocess.labels import Example
 LEVEL = 0.9
 """The share of lives that an interval should hold."""
 
-NORMAL_BOUND = float(stats.norm.ppf((1 + LEVEL) / 2))
+NORMAL_BOUND = NormalDist().inv_cdf((1 + LEVEL) / 2)
 """The standard deviations either side that hold that share of normal errors."""
+
+_FEWEST_GROUPS = 4
 
 
 def require_folds(folds: int) -> None:
@@ -23,7 +25,7 @@ def require_folds(folds: int) -> None:
         raise BatdlError(f"The setting folds must be a whole number of 2 or more, not {folds!r}.")
 
 
-def kin(examples: Sequence[Example]) -> np.ndarray:
+def replicate_groups(examples: Sequence[Example]) -> np.ndarray:
     """A label that replicates share: the protocol, if there are enough, or else the cell itself.
 
     A cell's error is understated while a replicate of it is in training.
@@ -31,14 +33,15 @@ def kin(examples: Sequence[Example]) -> np.ndarray:
     names = [each.cell.protocol or f"\0{index}" for index, each in enumerate(examples)]
     labels = np.unique(np.array(names, dtype=object), return_inverse=True)[1]
     finished = labels[[each.fade.life is not None for each in examples]]
-    if np.bincount(finished).max() > len(finished) / 4:
+    sizes = np.bincount(finished, minlength=1)
+    if np.count_nonzero(sizes) < _FEWEST_GROUPS or sizes.max() > len(finished) / 2:
         return np.arange(len(examples))
     return labels
 
 
 def assign_folds(examples: Sequence[Example], folds: int, seed: int) -> np.ndarray:
-    """Each cell's fold, from 0. Kin stay together, and the finished cells are shared out evenly."""
-    labels = kin(examples)
+    """Each cell's fold, from 0. Replicates stay together, and finished cells are shared out."""
+    labels = replicate_groups(examples)
     finished = np.bincount(labels, [each.fade.life is not None for each in examples])
     sizes = np.zeros(min(folds, int(np.count_nonzero(finished))))
     fold_of = np.zeros(len(finished), int)
@@ -57,5 +60,7 @@ def conformal_bound(errors: np.ndarray, level: float = LEVEL) -> float:
     rank = math.ceil(level * (len(sizes) + 1) - 1e-9)
     if rank <= len(sizes):
         return float(sizes[rank - 1])
-    student = stats.t.ppf((1 + level) / 2, len(sizes)) * np.sqrt(np.mean(sizes**2))
+    from scipy.special import stdtrit
+
+    student = stdtrit(len(sizes), (1 + level) / 2) * np.sqrt(np.mean(sizes**2))
     return float(max(student, sizes[-1]))

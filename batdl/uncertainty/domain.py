@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from batdl.cell import CAPACITY, Cell
 from batdl.errors import BatdlError
+from batdl.features.covariates import as_text
+from batdl.preprocess.reference import initial_capacity
 
 _NOMINAL_MARGIN = 1.25
 _MEASURED_MARGIN = 1.35
 _VOLTAGE_SHORTFALL = 0.04  # of the window: a discharge under load starts below its rest voltage
 _VOLTAGE_EXCESS = 0.25
+_CONDITION_MARGIN = 0.1  # of the training range
+_CONSTANT_MARGIN = 0.05  # of a value that never varied
+_MOST_LEVELS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +31,22 @@ class Domain:
         initial_health: The least and the greatest initial capacity, as shares of nominal.
         voltage_V: The grid that the model's curves are on, if it reads curves.
         simulated: Whether any training cell was simulated.
+        conditions: For each name, the least and the greatest number, or every text.
     """
 
     nominal_Ah: Sequence[float]
     initial_health: Sequence[float] | None
     voltage_V: np.ndarray | None
     simulated: bool
+    age_unit: str = "cycles"
+    conditions: Mapping[str, Sequence[Any]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, cells: Sequence[Cell]) -> Domain:
+        units = {cell.age_unit: cell.cell_id for cell in cells}
+        if len(units) > 1:
+            found = " and ".join(f"{name} in {unit}" for unit, name in units.items())
+            raise BatdlError(f"The cells' ages differ in unit: {found}. Import them in one unit.")
         nominal = [float(cell.nominal_Ah) for cell in cells]
         health = [_initial_health(cell) for cell in cells if CAPACITY in cell]
         return cls(
@@ -41,18 +54,33 @@ class Domain:
             initial_health=(min(health), max(health)) if health else None,
             voltage_V=_common_grid(cells),
             simulated=any(cell.simulated for cell in cells),
+            age_unit=cells[0].age_unit,
+            conditions=_spans([cell.conditions for cell in cells]),
         )
 
-    def misfits(self, cell: Cell) -> list[str]:
+    def widened(self, cells: Sequence[Cell]) -> Domain:
+        """The domain with these cells' sizes and conditions counted in."""
+        sizes = [*self.nominal_Ah, *(cell.nominal_Ah for cell in cells)]
+        conditions = {}
+        for name, known in self.conditions.items():
+            values = [*known, *(cell.conditions[name] for cell in cells if name in cell.conditions)]
+            conditions[name] = _span(values)
+        return replace(self, nominal_Ah=(min(sizes), max(sizes)), conditions=conditions)
+
+    def warnings(self, cell: Cell) -> list[str]:
+        """How the cell's size and conditions lie outside the training cells'."""
+        reasons = self._other_size(cell)
+        for name, known in self.conditions.items():
+            if name in cell.conditions and (outside := _outside(cell.conditions[name], known)):
+                reasons.append(f"its {name} is {outside}")
+        return reasons
+
+    def misfits(self, cell: Cell, *, any_size: bool = False) -> list[str]:
         """Why this is another kind of cell. Empty if it is the same kind."""
-        reasons = []
-        if not _within(cell.nominal_Ah, self.nominal_Ah, _NOMINAL_MARGIN):
-            trained = " to ".join(dict.fromkeys(f"{value:g}" for value in self.nominal_Ah))
-            reasons.append(
-                f"its nominal capacity is {cell.nominal_Ah:g} Ah, and the model was trained on "
-                f"cells of {trained} Ah"
-            )
-        elif self.initial_health and CAPACITY in cell:
+        reasons = [] if any_size else self._other_size(cell)
+        if cell.age_unit != self.age_unit:
+            reasons.append(f"its age is in {cell.age_unit}, and the model's is in {self.age_unit}")
+        elif not reasons and self.initial_health and CAPACITY in cell:
             health = _initial_health(cell)
             if not _within(health, self.initial_health, _MEASURED_MARGIN):
                 reasons.append(
@@ -70,13 +98,53 @@ class Domain:
                 )
         return reasons
 
+    def _other_size(self, cell: Cell) -> list[str]:
+        if _within(cell.nominal_Ah, self.nominal_Ah, _NOMINAL_MARGIN):
+            return []
+        trained = " to ".join(dict.fromkeys(f"{value:g}" for value in self.nominal_Ah))
+        return [
+            f"its nominal capacity is {cell.nominal_Ah:g} Ah, and the model was trained on cells "
+            f"of {trained} Ah"
+        ]
+
+
+def _spans(conditions: Sequence[Mapping[str, float | str]]) -> dict[str, list[Any]]:
+    """Text that is mostly a cell's own, such as a serial number, has no span."""
+    spans = {}
+    for name in sorted({name for each in conditions for name in each}):
+        values = [each[name] for each in conditions if name in each]
+        span = _span(values)
+        if not isinstance(span[0], str) or len(span) <= min(_MOST_LEVELS, len(values) / 2 + 0.5):
+            spans[name] = span
+    return spans
+
+
+def _span(values: Sequence[Any]) -> list[Any]:
+    if any(isinstance(value, str) for value in values):
+        return sorted(set(map(as_text, values)))
+    return [min(values), max(values)]
+
+
+def _outside(value: float | str, known: Sequence[Any]) -> str:
+    if isinstance(known[0], str):
+        if as_text(value) in known:
+            return ""
+        listed = ", ".join(known[:5]) + ", ..." * (len(known) > 5)
+        return f"{as_text(value)}, and the training cells had {listed}"
+    low, high = known
+    margin = max(_CONDITION_MARGIN * (high - low), _CONSTANT_MARGIN * min(abs(low), abs(high)))
+    if not isinstance(value, str) and low - margin <= value <= high + margin:
+        return ""
+    span = " to ".join(dict.fromkeys(f"{each:.4g}" for each in known))
+    return f"{as_text(value)}, and the training cells had {span}"
+
 
 def _within(value: float, span: Sequence[float], margin: float) -> bool:
     return span[0] / margin <= value <= span[1] * margin
 
 
 def _initial_health(cell: Cell) -> float:
-    return float(np.median(cell[CAPACITY].values[:5]) / cell.nominal_Ah)
+    return initial_capacity(cell) / cell.nominal_Ah
 
 
 def _grids(cell: Cell) -> list[np.ndarray]:

@@ -1,64 +1,69 @@
-# The recommended model: life with an interval, curve, knee, and a warning when out of domain.
-# docs/models/ensemble.md lists the blocks of inputs; a + joins blocks into one group.
-# near and far are prior weights, for cells like the training cells and for cells unlike them.
+# The recommended early-life model: life with an interval, curve, knee, and a warning when out of
+# domain. docs/models/ensemble.md lists the blocks of inputs; a + joins blocks into one group, and
+# a block that the cells lack is skipped.
 _target_: batdl.catalog.Ensemble
 folds: 8
 curves: true
 members:
-  linear:
+  linear: &linear
     _target_: batdl.catalog.GaussianProcessMember
-    near: 0.0
-    far: 1.0
+    <<: &former_names {near: null, far: null}  # of the two prior weights
+    prior_weight: 0.0
+    prior_weight_out_of_domain: 1.0
     power: 0.0
-    linear: [curve_rate, fade_bend, rise, first_capacity]
+    requires: [curve_rate]
+    linear: [curve_rate, fade_bend, rise, first_capacity, conditions, channel_rate]
   linear_relative:  # blind to the level of capacity, which storage moves
-    _target_: batdl.catalog.GaussianProcessMember
-    near: 0.0
-    far: 1.0
-    power: 0.0
-    linear: [curve_rate, fade_bend, rise]
+    <<: *linear
+    linear: [curve_rate, fade_bend, rise, conditions, channel_rate]
   linear_pattern:
-    _target_: batdl.catalog.GaussianProcessMember
-    near: 0.0
-    far: 1.0
+    <<: *linear
     power: -0.2
-    linear: [curve_rate, fade_bend, rise, first_capacity, curve_pattern]
+    linear: [curve_rate, fade_bend, rise, first_capacity, curve_pattern, conditions, channel_rate]
   linear_fade:  # gains weight on cells whose capacity falls from the start
+    <<: *linear
+    prior_weight: 0.1
+    prior_weight_out_of_domain: 0.1
+    requires: []
+    linear: [curve_rate, fade_bend, rise, first_capacity, fade, runway, conditions, channel_level, channel_rate, channel_late_rate]
+  process: &process
     _target_: batdl.catalog.GaussianProcessMember
-    near: 0.1
-    far: 0.1
-    power: 0.0
-    linear: [curve_rate, fade_bend, rise, first_capacity, fade, runway]
-  process:
-    _target_: batdl.catalog.GaussianProcessMember
-    near: 1.0
-    far: 0.0
+    <<: *former_names
+    prior_weight: 1.0
+    prior_weight_out_of_domain: 0.0
     power: -0.4
-    linear: [curve_rate, shape_contrast, runway]
-    local: [curve_pace, fade+fade_bend+rise, first_capacity, shape, shape_contrast]
+    linear: [curve_rate, shape_contrast, runway, conditions, channel_level, channel_rate, channel_late_rate]
+    local: [curve_pace, fade+fade_bend+rise, first_capacity, shape, shape_contrast, conditions, channel_level, channel_rate+channel_late_rate]
   process_detail:
-    _target_: batdl.catalog.GaussianProcessMember
-    near: 3.0
-    far: 0.0
-    power: -0.4
-    linear: [curve_rate, runway]
+    <<: *process
+    prior_weight: 3.0
+    linear: [curve_rate, runway, conditions, channel_level, channel_rate]
     local: [curve_pace, curve_pattern, curve_bend, shape_curvature, first_shape_contrast,
-            fade, fade_bend, rise, first_capacity]
+            fade, fade_bend, rise, first_capacity, conditions, channel_level, channel_rate, channel_late_rate]
+  process_capacity:  # follows the course of capacity closely, as check-ups need
+    <<: *process
+    prior_weight: 0.3
+    prior_weight_out_of_domain: 0.1
+    power: 0.0
+    linear: [curve_rate, first_capacity, capacity, fade+recent_fade, opening_fade, runways, conditions, channel_level, channel_rate, channel_late_rate]
+    local: [curve_rate, shape, first_capacity+capacity, fade+recent_fade+opening_fade, conditions, channel_level, channel_rate+channel_late_rate]
   trees:
     _target_: batdl.catalog.TreesMember
-    near: 1.0
-    far: 0.0
+    <<: *former_names
+    prior_weight: 1.0
+    prior_weight_out_of_domain: 0.0
     power: -0.4
     linear: [curve_rate, fade_bend, rise, curve_pattern]
     inputs: [curve_rate, curve_pattern, curve_bend, shape, shape_contrast,
-             fade, fade_bend, rise, first_capacity]
+             fade, fade_bend, rise, first_capacity, conditions, channel_level, channel_rate, channel_late_rate]
     trees: 64
   pairs:
     _target_: batdl.catalog.PairsMember
-    near: 1.0
-    far: 0.0
+    <<: *former_names
+    prior_weight: 1.0
+    prior_weight_out_of_domain: 0.0
     power: -0.4
-    inputs: [curve_rate, curve_pattern, curve_bend, shape, shape_contrast, fade, fade_bend, rise]
+    inputs: [curve_rate, curve_pattern, curve_bend, shape, shape_contrast, fade, fade_bend, rise, conditions, channel_level, channel_rate]
     networks: 4
     hidden_size: 16
     input_noise: 0.15

@@ -1,1 +1,1 @@
-"""`model=ensemble`: several regressors on early signs of ageing, with intervals and a warning."""
+"""`model=ensemble`: several regressors on early features, with intervals and a warning."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import erfcx
 
 from batdl.models.ensemble.encoding import Blocks
 from batdl.models.ensemble.member import Member
@@ -16,6 +15,8 @@ _LEAST_WEIGHT = 0.02
 
 def beyond(mean: np.ndarray, scatter: float, bound: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean of a normal known to exceed a bound, and the share of variance that this removes."""
+    from scipy.special import erfcx
+
     z = (bound - mean) / scatter
     hazard = np.sqrt(2 / np.pi) / erfcx(z / np.sqrt(2))
     return mean + scatter * hazard, np.clip(hazard * (hazard - z), 0, 1)

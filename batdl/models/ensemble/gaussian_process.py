@@ -6,13 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
-from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
 
 from batdl.models.base import State
 from batdl.models.ensemble.encoding import Blocks, length, take
 from batdl.models.ensemble.member import Member, grouped, require_blocks, spread_over
+from batdl.models.gaussian_process import matern, posterior_mean, squared_distances
 from batdl.training.context import Context
 
 MOST_CELLS = 160
@@ -50,31 +48,29 @@ class GaussianProcess(Member):
         evidence = _Evidence(linear, local, target[few], weights[few])
         trend, noise, height, sharpness = evidence.best()
 
-        # The posterior mean, as a regression on a basis. With every cell among the few, it is
-        # exact; with more cells, it is the subset-of-regressors approximation.
-        basis = [_trend_basis(blocks, self.linear, trend)]
-        state: State = {"trend": trend}
-        if local:
-            points = _stretched(local, sharpness)
-            root = cholesky(_matern(points, points) + 1e-8 * np.eye(len(few)), lower=True)
-            near = _matern(points, _stretched(grouped(blocks, self.local), sharpness))
-            basis.append(np.sqrt(height) * solve_triangular(root, near, lower=True).T)
-        design = np.hstack(basis)
-        weighted = design.T * weights
-        solution = np.linalg.solve(
-            weighted @ design + noise * np.eye(design.shape[1]), weighted @ target
+        rows = np.flatnonzero(weights)
+        known = take(blocks, rows)
+        basis = _trend_basis(known, self.linear, trend)
+        inputs = _stretched(grouped(known, self.local), sharpness) if local else basis
+        points = _stretched(local, sharpness) if local else basis
+        slopes, pull = posterior_mean(
+            (lambda first, second: height * matern(first, second)) if local else None,
+            inputs,
+            target[rows],
+            noise / weights[rows],
+            trend=basis,
+            points=points if len(few) < len(rows) else None,
         )
-        state["slopes"], on_points = np.split(solution, [basis[0].shape[1]])
+        state: State = {"trend": trend, "slopes": slopes}
         if local:
-            pull = np.sqrt(height) * solve_triangular(root, on_points, lower=True, trans="T")
-            state |= {"sharpness": sharpness, "points": points, "pull": pull}
+            state |= {"sharpness": sharpness, "points": points, "pull": height * pull}
         return state
 
     def _predict(self, state: State, blocks: Blocks) -> np.ndarray:
         mean = _trend_basis(blocks, self.linear, state["trend"]) @ state["slopes"]
         if "points" in state:
             inputs = _stretched(grouped(blocks, self.local), state["sharpness"])
-            mean += _matern(inputs, state["points"]) @ state["pull"]
+            mean += matern(inputs, state["points"]) @ state["pull"]
         return np.asarray(mean)
 
 
@@ -85,11 +81,6 @@ def _trend_basis(blocks: Blocks, groups: Sequence[str], variances: np.ndarray) -
 
 def _stretched(parts: Sequence[np.ndarray], squares: np.ndarray) -> np.ndarray:
     return np.hstack([part * np.sqrt(each) for part, each in zip(parts, squares, strict=True)])
-
-
-def _matern(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    reach = np.sqrt(3) * cdist(first, second)
-    return np.asarray((1 + reach) * np.exp(-reach))
 
 
 class _Evidence:
@@ -104,26 +95,31 @@ class _Evidence:
     ) -> None:
         self.target = target
         self.fixed = np.array([*(x @ x.T for x in linear), np.diag(1 / weights)])
-        self.squares = np.array([cdist(x, x, "sqeuclidean") for x in local])
+        self.squares = np.array([squared_distances(x, x) for x in local])
         prior = [_TREND_VARIANCE] * len(linear) + [_NOISE_VARIANCE, _LOCAL_VARIANCE]
         self.prior = np.log(prior + [_LOCAL_SHARPNESS / len(local) for _ in local])
 
     def best(self) -> tuple[np.ndarray, float, float, np.ndarray]:
         """The trend's variances, the noise, and the local kernel's variance and sharpnesses."""
+        from scipy.optimize import minimize
+
         bounds = [(each - 7, each + 7) for each in self.prior]
         found = minimize(self, self.prior, jac=True, bounds=bounds, options={"ftol": 1e-6})
         values, count = np.exp(found.x), len(self.fixed)
         return values[: count - 1], values[count - 1], values[count], values[count + 1 :]
 
     def __call__(self, logs: np.ndarray) -> tuple[float, np.ndarray]:
+        from scipy.linalg.lapack import dpotrf, dpotri
+
         values, count = np.exp(logs), len(self.fixed)
         kernel = 1 + np.tensordot(values[:count], self.fixed, 1)
         if len(self.squares):
             reach = np.sqrt(3 * np.tensordot(values[count + 1 :], self.squares, 1))
             decay = values[count] * np.exp(-reach)
             kernel += (1 + reach) * decay
-        factor = cho_factor(kernel, lower=True, check_finite=False)
-        inverse = cho_solve(factor, np.eye(len(kernel)), check_finite=False)
+        root = dpotrf(kernel, lower=True)[0]
+        inverse = dpotri(root, lower=True)[0]
+        inverse += np.tril(inverse, -1).T
         dual = inverse @ self.target
         pull = (inverse - np.outer(dual, dual)) / 2
         gradient = np.zeros(len(logs))
@@ -134,5 +130,5 @@ class _Evidence:
                 -1.5 * values[count + 1 :] * np.tensordot(self.squares, decay * pull)
             )
         away = (logs - self.prior) / _PRIOR_WIDTH
-        loss = self.target @ dual / 2 + np.log(np.diag(factor[0])).sum() + away @ away / 2
+        loss = self.target @ dual / 2 + np.log(np.diag(root)).sum() + away @ away / 2
         return float(loss), gradient + away / _PRIOR_WIDTH

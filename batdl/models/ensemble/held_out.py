@@ -27,14 +27,14 @@ def fit_members(
     """Each member's fit to all cells, and the (cells, members) log lives out of fold."""
     held_out = [fold == index for index in range(fold.max() + 1)]
     each_fit = np.array([weights, *(weights * ~rows for rows in held_out)])
-    fits, votes = {}, np.empty((len(fold), len(members)))
+    fits, by_member = {}, np.empty((len(fold), len(members)))
     for column, (name, member) in enumerate(members.items()):
         stage = context.stage(name, column, len(members))
         fits[name], *in_folds = member.fit(blocks, log_life, each_fit, stage)
         for rows, state in zip(held_out, in_folds, strict=True):
-            votes[rows, column] = member.predict(state, take(blocks, rows))
+            by_member[rows, column] = member.predict(state, take(blocks, rows))
         stage.report(1.0)
-    return fits, votes
+    return fits, by_member
 
 
 def batch_shifts(

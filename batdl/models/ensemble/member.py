@@ -10,7 +10,7 @@ import numpy as np
 
 from batdl.errors import BatdlError
 from batdl.models.base import State
-from batdl.models.ensemble.encoding import CAPACITY_BLOCKS, CURVE_BLOCKS, Blocks
+from batdl.models.ensemble.encoding import CAPACITY_BLOCKS, COVARIATE_BLOCKS, CURVE_BLOCKS, Blocks
 from batdl.training.context import Context
 
 _LEAST_SPREAD = 0.05  # of log life
@@ -22,15 +22,32 @@ class Member(ABC):
     """A regressor of log life. It holds settings only: what it learns is returned as a state.
 
     Attributes:
-        near, far: Its prior weight for cells like the training cells, and for cells unlike them.
-            Errors out of fold then move the weights. Zero keeps the member out.
+        prior_weight, prior_weight_out_of_domain: Its stacking weight before any cell is seen, for
+            cells like the training cells and for cells unlike them. Errors out of fold then move
+            the weights. Zero keeps the member out.
+        requires: Blocks without which the member is left out.
+        near, far: Former names of those two, which win where they are given.
         power: The member fits life to this power; zero is the logarithm. A negative power suits
             scatter that grows faster than life does.
     """
 
-    near: float = 1.0
-    far: float = 0.0
+    prior_weight: float = 1.0
+    prior_weight_out_of_domain: float = 0.0
     power: float = 0.0
+    requires: Sequence[str] = ()
+    near: float | None = None
+    far: float | None = None
+
+    @property
+    def priors(self) -> tuple[float, float]:
+        """The prior weights in and out of domain."""
+        priors = (
+            self.prior_weight if self.near is None else self.near,
+            self.prior_weight_out_of_domain if self.far is None else self.far,
+        )
+        if not all(isinstance(each, int | float) and each >= 0 for each in priors):
+            raise BatdlError("A member's prior weights must be numbers of zero or more.")
+        return float(priors[0]), float(priors[1])
 
     @abstractmethod
     def _fit(
@@ -65,7 +82,7 @@ class Member(ABC):
 
 def require_blocks(setting: str, groups: Sequence[str]) -> None:
     """Refuse a setting that is not a list of blocks, or of blocks joined by `+`."""
-    known = (*CAPACITY_BLOCKS, *CURVE_BLOCKS)
+    known = (*CAPACITY_BLOCKS, *CURVE_BLOCKS, *COVARIATE_BLOCKS)
     if isinstance(groups, str) or any(
         name not in known for group in groups for name in str(group).split("+")
     ):
@@ -92,7 +109,7 @@ def columns(blocks: Blocks, names: Sequence[str]) -> np.ndarray:
     parts = grouped(blocks, names)
     if not parts:
         raise BatdlError(
-            f"A member reads only {', '.join(names)}, and these cells have no discharge curves. "
+            f"A member reads only {', '.join(names)}, and these cells have none of those. "
             f"Add one of {', '.join(CAPACITY_BLOCKS)} to its inputs."
         )
     return np.hstack([part * np.sqrt(part.shape[1]) for part in parts])

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import sklearn
-from sklearn.tree import ExtraTreeRegressor
 
 from batdl.models.base import State
 from batdl.models.ensemble.encoding import Blocks
@@ -47,13 +45,22 @@ class Trees(Member):
 
 
 def grow(
-    inputs: np.ndarray, target: np.ndarray, weights: np.ndarray, count: int, seed: int
+    inputs: np.ndarray,
+    target: np.ndarray,
+    weights: np.ndarray,
+    count: int,
+    seed: int,
+    **settings: int,
 ) -> State:
     """A forest as flat arrays of nodes. A leaf leads to itself."""
+    import sklearn
+    from sklearn.tree import ExtraTreeRegressor
+
+    settings = {"max_depth": _MOST_LEVELS} | settings
     random, inputs = np.random.RandomState(seed), inputs.astype(np.float32)
     with sklearn.config_context(skip_parameter_validation=True):
         trees = [
-            ExtraTreeRegressor(max_features=0.5, max_depth=_MOST_LEVELS, random_state=random)
+            ExtraTreeRegressor(max_features=0.5, random_state=random, **settings)
             .fit(inputs, target, weights, check_input=False)
             .tree_
             for _ in range(count)
@@ -73,9 +80,13 @@ def grow(
 
 def descend(forest: State, inputs: np.ndarray) -> np.ndarray:
     """The mean of the leaves that each row of inputs ends in."""
-    rows, inputs = np.arange(len(inputs))[:, None], inputs.astype(np.float32)
-    node = np.tile(forest["roots"], (len(inputs), 1))
-    for _ in range(_MOST_LEVELS):
-        right = inputs[rows, forest["column"][node]] > forest["threshold"][node]
-        node = forest["children"][node, right.astype(int)]
-    return np.asarray(forest["value"][node].mean(axis=1))
+    roots, children, flat = forest["roots"], forest["children"], inputs.astype(np.float32).ravel()
+    node = np.tile(roots, len(inputs))
+    offset = np.repeat(np.arange(len(inputs)) * inputs.shape[1], len(roots))
+    moving = np.arange(len(node))
+    while moving.size:
+        at = node[moving]
+        right = flat[offset[moving] + forest["column"][at]] > forest["threshold"][at]
+        node[moving] = below = children.ravel()[2 * at + right]
+        moving = moving[below != at]
+    return np.asarray(forest["value"][node].reshape(len(inputs), -1).mean(axis=1))

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from batdl.cell import Cell
-from batdl.curves.stretch import carry_on, stretch
+from batdl.curves.shape import future_cycles
+from batdl.curves.stretch import stretch, stretched
 from batdl.errors import BatdlError
 from batdl.forecast import Forecast
 from batdl.models.base import Model, State
@@ -32,6 +33,11 @@ def adapt(model: Model, cells: Iterable[Cell]) -> Adapted:
 
     Cells that it cannot forecast, or that have not reached end of life, are logged and left out.
     """
+    if model.any_age:
+        raise BatdlError(
+            "model=remaining_life learns from a new campaign itself: give the model to "
+            "`batdl forecast --model`, or call its method `updated`."
+        )
     adapted, examples = Adapted(model=copy.deepcopy(model)), []
     for cell in cells:
         if reason := "; ".join(model.check(cell)) or adapted.why_not_train(cell):
@@ -80,8 +86,8 @@ class Adapted(Wrapper):
     def factor(self) -> float:
         return float(np.exp(campaign_shift(self._errors)[0]))
 
-    def exhibits(self) -> list[Exhibit]:
-        return [*super().exhibits(), self.summary()]
+    def plots(self) -> list[Exhibit]:
+        return [*super().plots(), self.summary()]
 
     def summary(self) -> Table:
         """The cells that it was adapted with, and how adapting does on each if it is left out."""
@@ -113,7 +119,9 @@ class Adapted(Wrapper):
     def _predict(self, cells: list[Cell]) -> list[Forecast]:
         doubt, forecasts = campaign_shift(self._errors)[1], []
         for forecast in self.model.predict_views(cells):
-            moved = self._moved(forecast, max(forecast.life * self.factor, self._pivot + 2.0))
+            moved = self._moved(
+                forecast, max(forecast.life * self.factor, self._pivot(forecast) + 2.0)
+            )
             if forecast.life_high is not None:
                 claimed = float(np.log(forecast.life_high / forecast.life)) / NORMAL_BOUND
                 variance = _pooled_variance(self._errors, claimed) + doubt
@@ -123,15 +131,15 @@ class Adapted(Wrapper):
 
     def _moved(self, forecast: Forecast, life: float) -> Forecast:
         """The forecast stretched in time to this life. Its band is left for the caller."""
-        move = self._pivot, forecast.life, life
+        move = self._pivot(forecast), forecast.life, life
         landed = stretch(forecast.cycle, *move)
-        cycle = np.arange(forecast.cycle[0], int(np.ceil(max(landed[-1], life))) + 1)
+        cycle = future_cycles(forecast.cycle[0] - 1, max(landed[-1], life), forecast.age_unit)
         knee, points = forecast.knee_cycle, forecast.points
         return replace(
             forecast,
             life=life,
             cycle=cycle,
-            capacity_Ah=carry_on(cycle, landed, forecast.capacity_Ah),
+            capacity_Ah=stretched(cycle, (forecast.cycle, forecast.capacity_Ah), *move),
             capacity_low_Ah=None,
             capacity_high_Ah=None,
             knee_cycle=None if knee is None else float(stretch(knee, *move)),

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, runtime_checkable
+from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
 from batdl.cell import Cell
-from batdl.curves.stretch import carry_on, stretch
+from batdl.curves.stretch import stretched
 from batdl.forecast import Forecast
 from batdl.models.base import Model
 from batdl.plots import Exhibit
@@ -29,6 +29,8 @@ class Wrapper(Model):
 
     model: Model
 
+    shortest_window: ClassVar[int] = 1
+
     def __post_init__(self) -> None:
         self.early_cycles, self.eol_fraction = self.model.early_cycles, self.model.eol_fraction
         self.eol_reference = self.model.eol_reference
@@ -47,11 +49,19 @@ class Wrapper(Model):
         return self.model.early_life
 
     @property
+    def any_age(self) -> bool:
+        return self.model.any_age
+
+    @property
+    def inputs_read(self) -> tuple[Sequence[str], Sequence[str]]:
+        return self.model.inputs_read
+
+    @property
     def uses_censored(self) -> bool:
         return self.model.uses_censored
 
-    def exhibits(self) -> list[Exhibit]:
-        return self.model.exhibits()
+    def plots(self) -> list[Exhibit]:
+        return self.model.plots()
 
     def own_metrics(self, forecasts: Sequence[Forecast], fades: Sequence[Fade]) -> dict[str, float]:
         return self.model.own_metrics(forecasts, fades)
@@ -72,20 +82,17 @@ class Wrapper(Model):
     def _aligned(self, view: Cell) -> Cell:
         return view  # the model inside puts curves on its own grid
 
-    @property
-    def _pivot(self) -> int:
+    def _pivot(self, forecast: Forecast) -> float:
         """The last cycle that was measured, and that stays in place when a curve is stretched."""
-        return self.early_cycles if self.early_life else 0
+        return forecast.age or (self.early_cycles if self.early_life else 0)
 
     def _with_interval(self, forecast: Forecast, half_width: float) -> Forecast:
         """Bounds this far either side in log life, and the curve stretched to each as its band."""
         cycle, capacity, life = forecast.cycle, forecast.capacity_Ah, forecast.life
-        low = max(life / float(np.exp(half_width)), min(self._pivot + 1.0, life))
+        pivot = self._pivot(forecast)
+        low = max(life / float(np.exp(half_width)), min(pivot + 1.0, life))
         high = life * float(np.exp(half_width))
-        edges = [
-            carry_on(stretch(cycle, self._pivot, bound, life), cycle, capacity)
-            for bound in (low, life, high)
-        ]
+        edges = [stretched(cycle, (cycle, capacity), pivot, life, end) for end in (low, life, high)]
         return replace(
             forecast,
             life_low=low,

@@ -30,8 +30,12 @@ class Conformal(Wrapper):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_folds(self.folds)
+        if self.any_age:
+            raise BatdlError(
+                "This model has an interval of its own at each age. Use intervals=none."
+            )
 
-    def exhibits(self) -> list[Exhibit]:
+    def plots(self) -> list[Exhibit]:
         sizes = np.sort(np.abs(self._errors))
         shares = np.arange(1, len(sizes) + 1) / len(sizes)
         factor = float(np.exp(conformal_bound(sizes)))
@@ -43,7 +47,7 @@ class Conformal(Wrapper):
             f"From {len(sizes)} cells, each forecast by a fit without it. The {LEVEL:.0%} interval "
             f"is the forecast divided and multiplied by {factor:.2f}.",
         )
-        return [*super().exhibits(), calibration]
+        return [*super().plots(), calibration]
 
     def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
         fold = assign_folds(train, self.folds, context.seed)

@@ -7,7 +7,6 @@ import batdl
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell, Channel
 from batdl.evaluation.metrics import Truth, score
 from batdl.forecast import first_crossing
-from batdl.report.plots import draw
 from papers import perturbations
 from tests.support import assert_same_forecasts, quick
 
@@ -25,7 +24,7 @@ def lives(model, cells):
 
 
 def facts(model):
-    return dict(model.exhibits()[0].rows)
+    return dict(model.plots()[0].rows)
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +68,7 @@ def test_the_drivers_add_up_to_the_gap_from_one_typical_life(model, demo):
     [
         (lambda c: perturbations.scaled(c, lambda n: 0.93 + 0 * n), "its first capacity is 9"),
         (lambda c: perturbations.shifted(c, lambda n: 0 * n - 0.08), "its discharge voltage"),
-        (lambda c: perturbations.scaled(c, lambda n: 1 - 5e-6 * n**2), "course of its capacity"),
+        (lambda c: perturbations.scaled(c, lambda n: 1 - 5e-6 * n**2), "loss of capacity is"),
     ],
 )
 def test_a_strange_cell_gets_a_reason_and_a_wider_interval(change, words, model, demo):
@@ -89,19 +88,19 @@ def test_a_pause_is_reported(model, demo):
     assert "as after a pause, at cycle 50" in model.view(perturbations.paused(demo[0], 50)).notes[0]
 
 
-def test_every_exhibit_can_be_drawn(model):
-    assert len({draw(exhibit).title for exhibit in model.exhibits()}) == 4
+def test_it_has_four_plots_for_the_report(model):
+    assert len({plot.title for plot in model.plots()}) == 4
 
 
 def test_whether_to_read_curves_is_decided_at_fit(model, demo, tmp_path, caplog):
     bare = [cell.until(None, [CAPACITY]) for cell in demo]
-    assert facts(model)["reads"] == "capacity and discharge curves"
+    assert facts(model)["discharge curves"] == "read"
     with pytest.raises(batdl.BatdlError, match=CAPACITY_CURVE):
         model.predict(bare[:1])
 
     alone = ensemble().fit(demo[:2] + bare[2:12])
     alone.save(tmp_path / "model")
-    assert facts(alone)["reads"] == "capacity alone"
+    assert facts(alone)["discharge curves"] == "not read"
     forecasts = batdl.load_model(tmp_path / "model").predict(bare[24:])
     assert_same_forecasts(forecasts, alone.predict(demo[24:]))
     assert ensemble("model.curves=false").fit(demo[:4]).needs == (CAPACITY,)
@@ -179,7 +178,7 @@ def test_bad_settings_are_named(override, words):
 
 def test_a_member_can_be_switched_off(demo):
     model = batdl.create_model("ensemble", "model.members.pairs=null", "model.folds=2")
-    assert "pairs" not in [row[0] for row in model.fit(demo[:6]).exhibits()[1].rows]
+    assert "pairs" not in [row[0] for row in model.fit(demo[:6]).plots()[1].rows]
 
 
 def test_it_beats_seversons_discharge_model_on_the_primary_cells(on_real_cells):

@@ -11,11 +11,12 @@ from sklearn.gaussian_process.kernels import DotProduct, Matern
 from sklearn.tree import ExtraTreeRegressor
 
 import batdl
+from batdl.features.covariates import Covariates
 from batdl.models.ensemble import gaussian_process, trees
-from batdl.models.ensemble.blend import Blend, stacking_weights
 from batdl.models.ensemble.censoring import beyond, complete
-from batdl.models.ensemble.drivers import shapley_values
+from batdl.models.ensemble.drivers import shapley_values, topics_of
 from batdl.models.ensemble.gaussian_process import GaussianProcess
+from batdl.models.ensemble.stacking import Stack, stacking_weights
 from batdl.training.context import Context
 
 
@@ -115,21 +116,24 @@ def test_the_weights_of_independent_members_are_inverse_to_their_variances():
 def test_the_interval_holds_nine_in_ten_and_widens_for_each_cause():
     rng = np.random.default_rng(0)
     truth = rng.normal(6.5, 0.3, 4000)
-    votes = (truth + rng.normal(0, 0.08, 4000))[:, None] + rng.normal(0, 0.02, (4000, 2))
+    by_member = (truth + rng.normal(0, 0.08, 4000))[:, None] + rng.normal(0, 0.02, (4000, 2))
     usual = np.ones(2000)
-    blend = Blend.of(votes[:2000], truth[:2000], usual, np.ones((2, 2)), np.empty(0))
-    error = np.abs(blend.log_life(votes[2000:], usual) - truth[2000:])
-    half = blend.half_width(votes[2000:], usual)
+    stack = Stack.of(by_member[:2000], truth[:2000], usual, np.ones((2, 2)), np.empty(0))
+    error = np.abs(stack.log_life(by_member[2000:], usual) - truth[2000:])
+    half = stack.half_width(by_member[2000:], usual)
     assert np.mean(error <= half) == pytest.approx(0.9, abs=0.025)
-    assert np.all(blend.half_width(votes[2000:], 2 * usual) > 1.5 * half)
-    assert np.all(blend.half_width(votes[2000:], usual, new_batch=True) > half)
-    assert np.all(blend.half_width(votes[2000:] + np.array([-0.2, 0.2]), usual) > half)
+    assert np.all(stack.half_width(by_member[2000:], 2 * usual) > 1.5 * half)
+    assert np.all(stack.half_width(by_member[2000:], usual, new_batch=True) > half)
+    assert np.all(stack.half_width(by_member[2000:] + np.array([-0.2, 0.2]), usual) > half)
 
 
 def test_shapley_values_share_a_product_equally():
     names = ("fade", "fade_bend", "runway", "first_capacity", "rise")
-    signs, typical = dict.fromkeys(names, np.array([[2.0]])), dict.fromkeys(names, np.zeros(1))
-    values = shapley_values(lambda s: (s["fade"] * s["rise"] + s["runway"])[:, 0], signs, typical)
+    features, typical = dict.fromkeys(names, np.array([[2.0]])), dict.fromkeys(names, np.zeros(1))
+    topics = topics_of(features, np.zeros(1), Covariates())
+    values = shapley_values(
+        lambda s: (s["fade"] * s["rise"] + s["runway"])[:, 0], features, typical, topics
+    )
     assert {topic: each.item() for topic, each in values.items()} == {
         "fade": 4,
         "first capacity": 2,

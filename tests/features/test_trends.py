@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell, Channel
 from batdl.curves.knee import knee_cycle
 from batdl.curves.stretch import carry_on, stretch
-from batdl.features.trends import measure, plateau_voltage, reading_offsets, theil_sen
+from batdl.features.covariates import Covariates
+from batdl.features.curve_shape import plateau_voltage, reading_offsets
+from batdl.features.trends import measure, theil_sen
 from batdl.preprocess.pauses import find_pauses, without_pauses
 from papers import perturbations
 from tests.support import capacity_cell
@@ -28,14 +30,14 @@ def test_the_plateau_of_a_straight_discharge():
     assert plateau_voltage(voltage, (4 - voltage)[None]) == pytest.approx(4 - 0.312, abs=1e-3)
 
 
-def test_the_capacity_signs_of_a_straight_fade():
+def test_the_capacity_features_of_a_straight_fade():
     cell = capacity_cell(2 - 4e-4 * np.arange(1, 101), nominal_Ah=2.0)
-    signs = measure([cell], 100, 0.8, None)
-    assert signs["first_capacity"].item() == pytest.approx(1 - 2 * 2e-4)
-    np.testing.assert_allclose(signs["fade"], [[-2e-4, -2e-4]])
-    assert signs["fade_bend"].item() == pytest.approx(0, abs=1e-12)
-    assert signs["rise"].item() == 0
-    assert np.exp(signs["runway"].item()) == pytest.approx(1000, rel=0.05)
+    features = measure([cell], 100, 0.8, None, Covariates())
+    assert features["first_capacity"].item() == pytest.approx(1 - 2 * 2e-4)
+    np.testing.assert_allclose(features["fade"], [[-2e-4, -2e-4]])
+    assert features["fade_bend"].item() == pytest.approx(0, abs=1e-12)
+    assert features["rise"].item() == 0
+    assert np.exp(features["runway"].item()) == pytest.approx(1000, rel=0.05)
 
 
 def held_at_the_cut_off(cell):
@@ -53,12 +55,14 @@ def held_at_the_cut_off(cell):
         held_at_the_cut_off,
     ],
 )
-def test_curve_signs_ignore_voltage_drift_scale_and_a_final_hold(change):
+def test_curve_features_ignore_voltage_drift_scale_and_a_final_hold(change):
     voltage, width = np.linspace(3.6, 2, 800), 0.05 + 5e-5 * CYCLE[:, None]  # a plateau that tilts
     curves = Channel(CYCLE, 1 / (1 + np.exp((voltage - 3.2) / width)), voltage)
     cells = [Cell("c", 1.0, {CAPACITY: Channel(CYCLE, np.ones(99)), CAPACITY_CURVE: curves})]
     offsets = reading_offsets(cells)
-    before, after = (measure(each, 100, 0.8, offsets) for each in (cells, map(change, cells)))
+    before, after = (
+        measure(each, 100, 0.8, offsets, Covariates()) for each in (cells, map(change, cells))
+    )
     size = np.abs(before["curve_rate"]).max()
     np.testing.assert_allclose(after["curve_rate"], before["curve_rate"], atol=0.01 * size)
     np.testing.assert_allclose(after["shape"], before["shape"], atol=1e-4)
