@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 
@@ -181,7 +181,26 @@ class Cell:
         """The cell with no channel or condition of these names."""
         names = set(names)
         conditions = {name: value for name, value in self.conditions.items() if name not in names}
-        channels = self.channels
-        if names.intersection(channels):
-            channels = {name: channels[name] for name in channels if name not in names}
-        return replace(self, channels=channels, conditions=conditions)
+        kept = [name for name in self.channels if name not in names]
+        return replace(self, channels=_Chosen(self.channels, kept), conditions=conditions)
+
+
+class _Chosen(Mapping[str, Channel]):
+    """Some of a cell's channels, which stay unread if they are in a store."""
+
+    def __init__(self, channels: Mapping[str, Channel], names: list[str]) -> None:
+        self._channels, self._names = channels, names
+
+    def __getitem__(self, name: str) -> Channel:
+        if name not in self._names:
+            raise KeyError(name)
+        return self._channels[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)

@@ -3,42 +3,59 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
-import torch
-from torchmetrics import (
-    MeanAbsoluteError,
-    MeanAbsolutePercentageError,
-    MeanMetric,
-    MeanSquaredError,
-    MetricCollection,
-)
 
 from batdl.cell import CAPACITY, Cell
 from batdl.forecast import Forecast, first_crossing
 from batdl.preprocess.labels import Fade, capacity_levels, observed_fade
+from batdl.preprocess.reference import with_reference
 from batdl.preprocess.window import early_window
+
+if TYPE_CHECKING:
+    import torch
+
+    from batdl.models.base import Model
 
 Metrics = dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """A cell's observed fade and, where it has them, its ten capacity levels and their cycles."""
+    """A cell's observed fade and, where it has them, its ten capacity levels and their cycles.
+
+    Attributes:
+        seen: The age up to which the model was shown the capacity.
+    """
 
     fade: Fade
     levels_Ah: np.ndarray | None = None
     points: np.ndarray | None = None
+    seen: float = -np.inf
 
     @classmethod
     def of(cls, cell: Cell, early_cycles: int, eol_fraction: float) -> Truth:
         fade = observed_fade(cell, eol_fraction)
         window = early_window(cell, early_cycles, (CAPACITY,))
         if fade.life is None or fade.life <= early_cycles or CAPACITY not in window:
-            return cls(fade)
+            return cls(fade, seen=early_cycles)
         levels = capacity_levels(window, early_cycles, eol_fraction)
-        return cls(fade, levels, fade.points(levels, early_cycles))
+        return cls(fade, levels, fade.points(levels, early_cycles), early_cycles)
+
+    @classmethod
+    def for_model(cls, model: Model, cell: Cell) -> Truth:
+        """By this model's window and its definition of end of life."""
+        cell = with_reference(cell, model.eol_reference)
+        truth = cls.of(cell, model.early_cycles, model.eol_fraction)
+        return truth if model.early_life else replace(truth, seen=-np.inf)
+
+    def seen_until(self, age: float | None) -> Truth:
+        """The truth for a cell that was cut at this age. Han's points count from the window."""
+        if age is None or age == self.seen:
+            return self
+        return Truth(self.fade, seen=age)
 
 
 def score(forecasts: Sequence[Forecast], truths: Sequence[Truth]) -> Metrics:
@@ -51,8 +68,14 @@ def score(forecasts: Sequence[Forecast], truths: Sequence[Truth]) -> Metrics:
     if pointed := [(_points(f, t), t.points) for f, t in pairs if t.points is not None]:
         metrics |= _errors("points_", *zip(*pointed, strict=True))
     soh = [soh_errors(forecast, truth.fade) for forecast, truth in pairs]
-    metrics["soh_rmse"] = _mean([np.sqrt(np.mean(errors**2)) for errors in soh])
-    metrics["soh_mae"] = _mean([np.mean(np.abs(errors)) for errors in soh])
+    unseen = [
+        errors[truth.fade.in_life()[0] > truth.seen]
+        for errors, (_, truth) in zip(soh, pairs, strict=True)
+    ]
+    for prefix, each_cell in (("forecast_soh", unseen), ("soh", soh)):
+        if each_cell := [errors for errors in each_cell if errors.size]:
+            metrics[f"{prefix}_rmse"] = _mean([np.sqrt(np.mean(e**2)) for e in each_cell])
+            metrics[f"{prefix}_mae"] = _mean([np.mean(np.abs(e)) for e in each_cell])
     if all(f.life_low is not None and f.life_high is not None for f, _ in pairs):
         low, life, high, observed = np.array(
             [(f.life_low, f.life, f.life_high, t.fade.life) for f, t in pairs], dtype=float
@@ -93,15 +116,20 @@ def _points(forecast: Forecast, truth: Truth) -> np.ndarray:
 
 
 def _tensor(values: object) -> torch.Tensor:
+    import torch  # here and below, since a forecast alone needs no PyTorch
+
     return torch.as_tensor(np.ravel(np.array(values, dtype=float)))
 
 
 def _errors(prefix: str, predicted: object, observed: object) -> Metrics:
-    collection = MetricCollection(
+    import torch
+    import torchmetrics
+
+    collection = torchmetrics.MetricCollection(
         {
-            "rmse": MeanSquaredError(squared=False),
-            "mae": MeanAbsoluteError(),
-            "mape": MeanAbsolutePercentageError(),
+            "rmse": torchmetrics.MeanSquaredError(squared=False),
+            "mae": torchmetrics.MeanAbsoluteError(),
+            "mape": torchmetrics.MeanAbsolutePercentageError(),
         },
         compute_groups=False,
     ).set_dtype(torch.float64)
@@ -112,6 +140,9 @@ def _errors(prefix: str, predicted: object, observed: object) -> Metrics:
 
 
 def _mean(values: object) -> float:
+    import torch
+    from torchmetrics import MeanMetric
+
     mean = MeanMetric().set_dtype(torch.float64)
     mean.update(_tensor(values))
     return float(mean.compute())

@@ -39,17 +39,17 @@ def held_out(records: Sequence[Record]) -> list[Record]:
 
 
 def one_per_cell(records: Sequence[Record]) -> list[Record]:
-    """For each cell and repeat, the record furthest from training."""
-    best: dict[tuple[int, str], Record] = {}
+    """For each cell, repeat and age, the record furthest from training."""
+    best: dict[tuple[int, str, str], Record] = {}
     for record in records:
-        key = record.repeat, record.forecast.cell_id
+        key = record.repeat, record.forecast.cell_id, record.set.partition("@")[2]
         if key not in best or _distance(record) > _distance(best[key]):
             best[key] = record
     return list(best.values())
 
 
 def _distance(record: Record) -> int:
-    return {"train": 0, "val": 1}.get(record.set, 2)
+    return {"train": 0, "val": 1}.get(record.set.partition("@")[0], 2)
 
 
 def _metrics(records: Sequence[Record], model: Model | None) -> Metrics:

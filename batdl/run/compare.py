@@ -7,16 +7,26 @@ import io
 import logging
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from batdl.errors import BatdlError
 from batdl.plots import Table
-from batdl.report.tables import UNITS, format_metric
+from batdl.report.tables import format_metric, units
 from batdl.run.folder import Run
 
 log = logging.getLogger(__name__)
 
-_SHOWN = ("n_cells", "life_rmse", "life_mae", "life_mape", "points_mape", "soh_rmse", "coverage")
+_SHOWN = (
+    "n_cells",
+    "life_rmse",
+    "life_mae",
+    "life_mape",
+    "points_mape",
+    "forecast_soh_rmse",
+    "soh_rmse",
+    "coverage",
+)
 _GROUPS = ("model", "data", "split")
 
 
@@ -51,7 +61,7 @@ def comparison_table(runs: Sequence[Run]) -> Table:
         label = [str(run.folder.absolute().relative_to(parent)), model, data, split, " ".join(own)]
         for name in [n for n in metrics if n not in ("train", "val")] or list(metrics)[-1:]:
             rows.append([*label, name, *(format_metric(metrics[name], n) for n in shown)])
-    caption = UNITS
+    caption = units(" or ".join(dict.fromkeys(map(_age_unit, runs))))
     if len({(run.facts["data_sha256"], run.facts["choices"]["split"]) for run in runs}) > 1:
         caption += (
             "\nThese runs differ in their data or split, so their scores are not like for like."
@@ -59,10 +69,17 @@ def comparison_table(runs: Sequence[Run]) -> Table:
     return Table(f"Runs in {parent}", ["run", *_GROUPS, "settings", "set", *shown], rows, caption)
 
 
+def _age_unit(run: Run) -> str:
+    with suppress(OSError), (run.folder / "predictions.csv").open(encoding="utf-8") as file:
+        return next(csv.DictReader(file), {}).get("age_unit", "cycles")
+    return "cycles"
+
+
 def comparison_csv(runs: Sequence[Run]) -> str:
     rows = [
         {"run": run.folder, **{group: run.facts["choices"][group] for group in _GROUPS}}
         | {"simulated": run.facts["simulated"], "set": name, **metrics}
+        | {"age_unit": _age_unit(run)}
         for run in runs
         for name, metrics in run.metrics.items()
     ]

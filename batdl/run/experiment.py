@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -14,13 +14,11 @@ from threadpoolctl import threadpool_limits
 
 from batdl.cell import Cell
 from batdl.errors import BatdlError
-from batdl.evaluation.metrics import Truth
-from batdl.evaluation.results import Record
 from batdl.evaluation.splits import Fold, Split
 from batdl.models.base import Model, load_model
-from batdl.models.baselines import MeanModel
 from batdl.run.config import Setup, build, build_model
 from batdl.run.parallel import Report, run_all
+from batdl.run.scoring import Outcome, Scoring, without_ignored
 from batdl.training.context import Context, Hardware
 from batdl.training.fit import require
 
@@ -36,15 +34,6 @@ class Fit:
     @property
     def name(self) -> str:
         return f"repeat{self.repeat}-fold{self.fold_index}"
-
-
-@dataclass
-class Outcome:
-    """The model's records and the `mean` baseline's, and a note for each cell not forecast."""
-
-    records: list[Record] = field(default_factory=list)
-    baseline: list[Record] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
 
 class Experiment:
@@ -68,40 +57,15 @@ class Experiment:
         require(self.hardware)
         self.model = build_model(setup.config)
         self.split: Split = build(setup.config.split)
-        self.all_cells: list[Cell] = list(build(setup.config.data) if cells is None else cells)
-        self._choose_cells()
-
-    def _choose_cells(self) -> None:
-        model = self.model
-        self.cells: list[Cell] = []
-        self.left_out: list[str] = []
-        self.repairs: list[str] = []
-        self._truths: dict[Cell, Truth] = {}
-        for cell in self.all_cells:
-            if reason := model.why_not_train(cell, keep_censored=True):
-                self.left_out.append(f"Left out {cell.cell_id}: {reason}.")
-                continue
-            self.cells.append(cell)
-            truth = self._truths[cell] = Truth.of(cell, model.early_cycles, model.eol_fraction)
-            if notes := model.view(cell).notes:
-                self.repairs.append(f"{cell.cell_id}: {'; '.join(notes)}.")
-            if truth.fade.life is not None and truth.fade.last_cycle < 0.9 * truth.fade.life:
-                self.repairs.append(
-                    f"{cell.cell_id}: its record ends at cycle {truth.fade.last_cycle}, so its "
-                    f"fade up to its known life, {truth.fade.life:.0f}, is taken as a line."
-                )
-            if truth.fade.life is None:
-                use = (
-                    "trains as a lower bound" if model.uses_censored else "is left out of training"
-                )
-                self.left_out.append(
-                    f"{cell.cell_id} is censored: it has not reached end of life by cycle "
-                    f"{truth.fade.last_cycle}. It {use}, and is forecast but not scored."
-                )
+        if cells is None:
+            cells = without_ignored(list(build(setup.config.data)), setup.config.get("ignore"))
+        self.all_cells = list(cells)
+        self._scoring = scoring = Scoring(self.model, cells, setup.config.get("ages"))
+        self.cells, self.left_out, self.repairs = scoring.cells, scoring.left_out, scoring.repairs
         if not self.cells:
             raise BatdlError(
                 f"model={self.setup.choices['model']} can use none of the {len(self.all_cells)} "
-                f"cells. {self.left_out[0]} Choose another model, other data or fewer early_cycles."
+                f"cells. {self.left_out[0]} Choose another model, other data or other early_cycles."
             )
 
     def fits(self) -> list[Fit]:
@@ -116,35 +80,13 @@ class Experiment:
         """Do every fit that is not done yet, and forecast with all of them."""
         jobs = [partial(self.run_fit, fit) for fit in self.fits()]
         title = f"Training {self.setup.choices['model']} ({len(jobs)} fit{'s' * (len(jobs) > 1)})"
-        parts = run_all(jobs, self.setup.config.workers, self.hardware, title)
-        return Outcome(
-            [record for part in parts for record in part.records],
-            [record for part in parts for record in part.baseline],
-            list(dict.fromkeys(note for part in parts for note in part.notes)),
-        )
+        return Outcome.joined(run_all(jobs, self.setup.config.workers, self.hardware, title))
 
     def run_fit(self, fit: Fit, progress: Report | None = None) -> Outcome:
         """Fit, or load the finished fit, and forecast each of the fold's sets."""
         with _threads(self.hardware.threads):
             model = self._fitted(fit, progress)
-            baseline = MeanModel(early_cycles=model.early_cycles, eol_fraction=model.eol_fraction)
-            baseline.fit_examples([model.example(cell) for cell in fit.fold.train], [], Context())
-            outcome = Outcome()
-            for name, cells in fit.fold.sets().items():
-                misfits = {cell: model.check(cell) for cell in cells}
-                outcome.notes += [
-                    f"No forecast for {cell.cell_id} in the {name} set: {'; '.join(reasons)}."
-                    for cell, reasons in misfits.items()
-                    if reasons
-                ]
-                fitting = [cell for cell in cells if not misfits[cell]]
-                views = [model.view(cell) for cell in fitting]
-                for each, records in ((model, outcome.records), (baseline, outcome.baseline)):
-                    records += [
-                        Record(name, fit.repeat, fit.fold_index, forecast, self._truths[cell])
-                        for cell, forecast in zip(fitting, each.predict_views(views), strict=True)
-                    ]
-        return outcome
+            return self._scoring.forecast(model, fit.fold, fit.repeat, fit.fold_index)
 
     def model_folder(self, fit: Fit) -> Path:
         assert self.folder is not None

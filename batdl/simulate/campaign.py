@@ -44,5 +44,9 @@ def _cell(
         protocol=f"{ambient_C} °C, {rate_C:g}C, {electrolyte}",
         batch=str(sorted(set(_STARTS)).index(start) + 1),
         simulated=True,
-        conditions={"temperature_C": ambient_C, "charge_rate_C": rate_C, "electrolyte": electrolyte},
+        conditions={
+            "temperature_C": ambient_C,
+            "charge_rate_C": rate_C,
+            "electrolyte": electrolyte,
+        },
     )
