@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from batdl.cell import Cell
 from batdl.io.cyclers.vocabulary import plain, words
@@ -62,6 +63,7 @@ class Facts:
         )
 
 
+@lru_cache(maxsize=4096)
 def fact_named(name: str) -> str:
     """The fact that a column of this name states, such as `nominal_mAh`, or nothing."""
     return next((fact for fact, text in _COLUMNS.items() if re.fullmatch(text, plain(name))), "")

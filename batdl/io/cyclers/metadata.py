@@ -28,6 +28,7 @@ _IDS = (
 )
 _FILES = "files?|filename|path"
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "unknown", "-", "--", "?", "—", "–")
+_TOP_LINES = 100  # the header is among these
 _MAX_BYTES = 50 * 10**6
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
@@ -110,7 +111,7 @@ def _rows(path: Path, data: bytes) -> tuple[list[list[str]], str]:
 
 def _likeness(rows: Sequence[Sequence[str]]) -> tuple[int, int]:
     """How much like metadata a sheet, or a way to split the text, looks."""
-    header = next((row for row in rows[:1000] if _keys(row)), ())
+    header = next((row for row in rows[:_TOP_LINES] if _keys(row)), ())
     return bool(header) + sum(bool(fact_named(name)) for name in header), -len(rows)
 
 
@@ -125,7 +126,7 @@ def _keys(row: Sequence[str]) -> dict[str, int]:
 
 
 def _parse(path: Path, rows: list[list[str]], decimal: str) -> dict[str, Facts]:
-    headers = [line for line, row in enumerate(rows[:1000]) if _keys(row)]
+    headers = [line for line, row in enumerate(rows[:_TOP_LINES]) if _keys(row)]
     if not headers:
         raise BatdlError(
             "it needs a header with cell_id and at least one more column, such as nominal_Ah, "
@@ -198,6 +199,8 @@ def _decimal_mark(rows: Sequence[Sequence[str]]) -> str:
 
 
 def _number(cell: str, decimal: str) -> float | None:
+    if cell.isascii() and cell.isdigit():
+        return float(cell)
     text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(\D|$))", "", cell.strip()).replace("−", "-")
     for group, mark in (",.", ".,"):
         pattern = rf"[+-]?[1-9]\d{{0,2}}([{group}]\d{{3}})+([{mark}]\d*)?"

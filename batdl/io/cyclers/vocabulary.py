@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _OUT = "(discharged?|discharging|disch|dischg|dis|dchg|dch)"
 _IN = "(charged?|charging|chrg|chg|cha|ch)"
@@ -146,12 +147,14 @@ FORMATS = (
 )
 
 
+@lru_cache(maxsize=1 << 15)
 def plain(name: str) -> str:
     """A name without case, accents, spaces and punctuation."""
     folded = unicodedata.normalize("NFKD", name).casefold().replace("μ", "u")
     return re.sub(r"[\W_]+", "", folded)
 
 
+@lru_cache(maxsize=4096)
 def words(name: str) -> str:
     """A name as words in lower case, such as `end date` for `EndDate` or `end_date`."""
     parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[a-z]{3})(?=[A-Z\d])", " ", name)

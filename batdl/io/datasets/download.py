@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import hashlib
+import logging
 import os
+import re
 import shutil
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,15 +15,23 @@ from urllib.parse import quote, urlparse
 from urllib.request import url2pathname
 
 import requests
+import urllib3
 from filelock import FileLock
+from requests.adapters import HTTPAdapter
 from rich.progress import Progress
+from urllib3 import BaseHTTPResponse, Retry
+from urllib3.exceptions import InvalidHeader
 
 from batdl.console import stderr
 from batdl.errors import BatdlError
 
+log = logging.getLogger(__name__)
+
 GITHUB = "https://raw.githubusercontent.com"
 _TIMEOUT_S = (3, 30)  # to connect, and between two pieces of the body
-_ATTEMPTS = 3
+_BACKOFF_S = 0.5  # doubled at each failure in a row
+_STALLS = 5  # attempts in a row that gain nothing
+_LONGEST_WAIT_S = 120
 
 
 @dataclass(frozen=True)
@@ -39,7 +50,7 @@ def fetch(remotes: Sequence[Remote], folder: Path, title: str) -> list[Path]:
     """
     folder.mkdir(parents=True, exist_ok=True)
     targets = [folder / remote.sha256 for remote in remotes]
-    with Progress(console=stderr, transient=True) as progress, requests.Session() as session:
+    with Progress(console=stderr, transient=True) as progress, _Session() as session:
         bar = progress.add_task(f"Downloading {title}", total=len(remotes))
         for done, (remote, target) in enumerate(zip(remotes, targets, strict=True)):
 
@@ -54,7 +65,7 @@ def fetch(remotes: Sequence[Remote], folder: Path, title: str) -> list[Path]:
 
 
 def _fetch_one(
-    session: requests.Session, remote: Remote, target: Path, report: Callable[[float], None]
+    session: _Session, remote: Remote, target: Path, report: Callable[[float], None]
 ) -> None:
     host = os.environ.get("BATDL_MIRROR") or remote.host
     partial = target.with_suffix(".partial")
@@ -86,36 +97,94 @@ def _fetch_one(
     partial.replace(target)
 
 
-def _download(
-    session: requests.Session, url: str, partial: Path, report: Callable[[float], None]
-) -> None:
-    """Append the rest of `url` to `partial`, trying again only after an attempt that gained."""
-    for attempts_left in reversed(range(_ATTEMPTS)):
-        start = _size(partial)
-        headers = {"Range": f"bytes={start}-", "Accept-Encoding": "identity"} if start else {}
+class _Retry(Retry):
+    """urllib3's retries, with a bound on `Retry-After` and a word on each long wait."""
+
+    def get_retry_after(self, response: BaseHTTPResponse) -> float | None:
         try:
-            with session.get(url, headers=headers, stream=True, timeout=_TIMEOUT_S) as response:
-                if start and response.status_code == 416:  # nothing is left to fetch
-                    return
-                response.raise_for_status()
-                with partial.open("ab" if response.status_code == 206 else "wb") as file:
-                    size = file.tell() + int(response.headers.get("Content-Length", 0))
-                    for piece in response.iter_content(1 << 16):
-                        file.write(piece)
-                        report(file.tell() / max(size, file.tell()))
+            seconds = super().get_retry_after(response)
+        except InvalidHeader:
+            return None
+        if seconds and seconds > 5:
+            seconds = min(seconds, _LONGEST_WAIT_S)
+            log.info("The server answered %d: trying again in %.0f s.", response.status, seconds)
+        return seconds
+
+
+class _Session(requests.Session):
+    """Tries again when a server is busy or hangs up before it answers.
+
+    Attributes:
+        reached: Whether a server has answered. Until then a failure to connect is final, so that a
+            machine with no network fails at once.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.reached = False
+        retry = _Retry(
+            total=None,
+            connect=0,
+            other=0,
+            read=3,
+            status=6,
+            status_forcelist=(408, 429, 500, 502, 503, 504),
+            backoff_factor=_BACKOFF_S,
+            raise_on_status=False,
+        )
+        for scheme in ("http://", "https://"):
+            self.mount(scheme, HTTPAdapter(max_retries=retry))
+
+
+def _download(session: _Session, url: str, partial: Path, report: Callable[[float], None]) -> None:
+    """Append the rest of `url` to `partial`, going on after breaks for as long as it gains."""
+    most, stalls = _size(partial), 0
+    while True:
+        try:
+            _append(session, url, partial, report)
             return
-        except requests.RequestException as error:
-            if attempts_left and _size(partial) > start:
-                continue
-            cause = (
-                f"the server answered {error.response.status_code}"
-                if isinstance(error, requests.HTTPError) and error.response is not None
-                else "no network connection to the host, or it broke off"
-            )
-            raise BatdlError(
-                f"Cannot download {url}: {cause}. Run again to resume, or set BATDL_MIRROR to a "
-                "folder or URL that holds a copy of the files."
-            ) from error
+        except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
+            stalls = 0 if _size(partial) > most else stalls + 1
+            most = max(most, _size(partial))
+            if stalls == _STALLS or not session.reached or isinstance(error, requests.HTTPError):
+                raise BatdlError(
+                    f"Cannot download {url}: {_cause(error, session.reached)}. Run again to "
+                    "resume, or set BATDL_MIRROR to a folder or URL that holds a copy of the files."
+                ) from error
+            if stalls:
+                time.sleep(_BACKOFF_S * 2 ** (stalls - 1))
+
+
+def _append(session: _Session, url: str, partial: Path, report: Callable[[float], None]) -> None:
+    start = _size(partial)
+    headers = {"Range": f"bytes={start}-", "Accept-Encoding": "identity"} if start else {}
+    with session.get(url, headers=headers, stream=True, timeout=_TIMEOUT_S) as response:
+        session.reached = True
+        if start and response.status_code == 416:  # nothing is left to fetch
+            return
+        response.raise_for_status()
+        with partial.open("ab" if response.status_code == 206 else "wb") as file:
+            size = file.tell() + int(response.headers.get("Content-Length", 0))
+            # Each piece as it comes: one that waited to be full would be lost with a break.
+            while piece := response.raw.read1(1 << 20, decode_content=True):
+                file.write(piece)
+                report(file.tell() / max(size, file.tell()))
+
+
+def _cause(error: Exception, reached: bool) -> str:
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        return f"the server answered {error.response.status_code}"
+    if isinstance(error, requests.exceptions.SSLError):
+        detail = re.search(r"\[SSL[^\]]*\][^('\"]*", str(error))
+        return (
+            f"the secure (TLS) connection failed{f' ({detail[0].strip()})' if detail else ''}. "
+            "Behind a proxy that inspects traffic, point REQUESTS_CA_BUNDLE at its certificate"
+        )
+    if isinstance(error, requests.exceptions.ProxyError):
+        return "the proxy cannot be reached or refused it. Check HTTPS_PROXY"
+    if reached or re.search("ProtocolError|ReadTimeout", str(error)):
+        return "the connection broke off or went silent, again and again"
+    return "no network connection to the host"
 
 
 def _size(path: Path) -> int:

@@ -1,6 +1,7 @@
 import hashlib
 import socket
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -20,6 +21,13 @@ class Handler(BaseHTTPRequestHandler):
         server = self.server
         start = int(self.headers.get("Range", "bytes=0-")[6:-1]) if server.ranges else 0
         server.starts.append(start)
+        if server.faults:
+            if (fault := server.faults.pop(0)) != "hang up":
+                self.send_response(fault)
+                self.send_header("Retry-After", server.retry_after)
+                self.send_header("Content-Length", "0")
+                self.end_headers()
+            return
         body = server.content[start:]
         found = self.path == "/a%20folder/file.bin"
         self.send_response((206 if start else 200) if found else 404)
@@ -35,6 +43,8 @@ class Handler(BaseHTTPRequestHandler):
 def server(monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.content, server.most, server.ranges, server.starts = CONTENT, None, True, []
+        server.faults, server.retry_after, server.waits = [], "0", []
+        monkeypatch.setattr(time, "sleep", server.waits.append)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setenv("BATDL_MIRROR", f"http://127.0.0.1:{server.server_port}/")
         monkeypatch.setenv("NO_PROXY", "127.0.0.1")
@@ -42,10 +52,46 @@ def server(monkeypatch):
         server.shutdown()
 
 
+def test_a_download_goes_on_for_as_long_as_it_gains(server, tmp_path):
+    server.most = 50_000
+    assert fetch([REMOTE], tmp_path, "test")[0].read_bytes() == CONTENT
+    assert server.starts == list(range(0, len(CONTENT), 50_000))
+    assert not server.waits
+
+
+def test_a_busy_server_is_tried_again_with_growing_waits(server, tmp_path):
+    server.faults = [429, "hang up", 503, 502]
+    assert fetch([REMOTE], tmp_path, "test")[0].read_bytes() == CONTENT
+    assert server.waits == [1, 2, 4]
+
+
+@pytest.mark.parametrize(("asked", "waits"), [("7", [7]), ("86400", [120]), ("soon", [])])
+def test_retry_after_is_heeded_within_reason(server, tmp_path, asked, waits):
+    server.faults, server.retry_after = [429], asked
+    assert fetch([REMOTE], tmp_path, "test")[0].read_bytes() == CONTENT
+    assert server.waits == waits
+
+
+@pytest.mark.parametrize(("fault", "cause"), [(503, "answered 503"), ("hang up", "broke off")])
+def test_a_server_that_never_recovers_is_given_up(server, tmp_path, fault, cause):
+    server.faults = [fault] * 99
+    with pytest.raises(BatdlError, match=cause):
+        fetch([REMOTE], tmp_path, "test")
+    assert len(server.starts) < 9
+
+
+def test_a_tls_error_is_named_as_one(server, monkeypatch, tmp_path):
+    monkeypatch.setenv("BATDL_MIRROR", f"https://127.0.0.1:{server.server_port}/")
+    with pytest.raises(BatdlError, match=r"TLS.*REQUESTS_CA_BUNDLE") as caught:
+        fetch([REMOTE], tmp_path, "test")
+    assert "no network" not in str(caught.value)
+
+
 @pytest.mark.parametrize("ranges", [True, False])
 def test_a_broken_download_is_not_kept_as_whole_and_resumes(server, tmp_path, ranges):
-    server.most, server.ranges = 200_000, ranges
-    with pytest.raises(BatdlError, match="BATDL_MIRROR"):
+    (tmp_path / f"{REMOTE.sha256}.partial").write_bytes(CONTENT[:600_000])
+    server.most, server.ranges = 0 if ranges else 200_000, ranges
+    with pytest.raises(BatdlError, match=r"broke off.*BATDL_MIRROR"):
         fetch([REMOTE], tmp_path, "test")
     assert not (tmp_path / REMOTE.sha256).exists()
     server.most = None
@@ -76,6 +122,7 @@ def test_no_connection_names_the_mirror_variable(monkeypatch, tmp_path):
         closed.bind(("127.0.0.1", 0))
         monkeypatch.delenv("BATDL_MIRROR")
         monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+        monkeypatch.setattr(time, "sleep", lambda _: pytest.fail("it must fail at once"))
         remote = Remote(f"http://127.0.0.1:{closed.getsockname()[1]}", "file", REMOTE.sha256)
         with pytest.raises(BatdlError, match=r"no network.*BATDL_MIRROR"):
             fetch([remote], tmp_path, "test")
