@@ -27,23 +27,23 @@ _ALWAYS = (
 # These do so if they are one value for a cell.
 _PER_CELL = (
     r"\b(status|outcome|verdict|failed|failure|fail|dead|death|died|alive|finished|ended)\b",
-    r"\b(completed?|stopped|running|ongoing|terminated|termination|reached)\b|状态|结束|最终|剩余",
+    r"\b(completed?|stopped|running|ongoing|terminated|reached)\b|状态|结束|最终|剩余",
     rf"\b(final|last|latest|end|ending|stop|finish|current|remaining) (\w+ )?({_STATE}|time)\b",
     rf"\b{_STATE} (\w+ )?(final|last|latest|end|(at|after) \w*\d\d+)\b",
     rf"\b(n|num|no|nb|number|total|max|cumulative|tested|elapsed) (of )?{_AGE}\b|循环(次数|数)",
     rf"\b{_AGE} (run|done|tested|total|count|max|on test|so far|elapsed|survived)\b",
     r"\b(test|total|run) (duration|time|length)\b|\brecord length\b|^(end|stop|n?cycles|runtime)$",
-    r"\b(fade|degradation|retention|capacity loss|soh)\b|\b(stop|end) reason\b",
+    r"\b(fade|degradation|retention|capacity loss|soh)\b|\b(stop|end|termination) reason\b",
     rf"^({_AGE}|age|duration|event|label|target|y|result|state|pass|passed|active|done)( \w?ah)?$",
 )
 # Known before the test, whatever else the name says.
 _BEFORE = (
-    r"\b(initial|init|first|fresh|bol|start|starting|formation|planned|per|between|every|interval"
-    r"|threshold|criterion|fraction of nominal|rest|storage|cutoff|cut off|of (dis)?charge)\b"
+    r"\b(initial|init|first|fresh|bol|start|starting|formation|planned|between|every|interval"
+    r"|per (rpt|check|block)\w*|threshold|criterion|fraction of nominal|rest|storage|cutoff|cut off|of (dis)?charge)\b"
 )
 # What a lab sets. A clean experiment can make life follow one of these perfectly.
 _SETTING = (
-    r"temp|^t\b|rate\b|^c\b|current|dod|depth|soc|volt|pressure|force|chem|cathode|anode|electrolyte"
+    r"temp|chamber|ambient|^t\b|\bc$|rate\b|^c\b|current|dod|depth|soc|volt|pressure|force|chem|cathode|anode|electrolyte"
     r"|additive|mass|weight|loading|thick|porosity|humid|supplier|maker|manufactur|design|温度|倍率"
 )
 _FREE_TEXT = r"^(notes?|comments?|remarks?|observations?|备注)$"
@@ -101,11 +101,12 @@ def outline(cell: Cell, names: Sequence[str]) -> Outline:
     capacity = cell[CAPACITY]
     age, first, last = capacity.cycle, capacity.values[0], capacity.values[-1]
     under = capacity.values < 0.8 * cell.nominal_Ah
-    crossing = age[under.argmax()] if under.any() else np.nan
+    around = [row := under.argmax(), max(row - 1, 0)]
+    crossing = np.interp(0.8 * cell.nominal_Ah, capacity.values[around], age[around])
     answers = {
         "the length of the record": age[-1],
         "the number of rows": len(age),
-        "the life": cell.cycle_life or crossing,
+        "the life": cell.cycle_life or (crossing if under.any() else np.nan),
         "the last capacity": last,
         "the last state of health": last / cell.nominal_Ah,
         "the capacity retained": last / first,
@@ -146,7 +147,7 @@ def _counts_down(name: str, cells: Sequence[Outline], answers: Mapping[str, np.n
     if np.nanmean(falls) > 0.5:
         return "it counts down by one with each step in age, as a remaining life does"
     for what in ("the length of the record", "the life"):
-        if what in answers and any(_equal(end, answers[what], 0.02) for end in ends):
+        if what in answers and any(_equal(end, answers[what], 0.02, [1]) for end in ends):
             return f"it runs in a straight line to {what}"
     return ""
 
@@ -167,14 +168,19 @@ def _by_value(name: str, cells: Sequence[Outline], answers: Mapping[str, np.ndar
         if what.startswith("whether"):
             if not known_before and _same_split(values, answer, [cell.protocol for cell in cells]):
                 return f"it tells {what}"
-        elif _equal(values, answer, 0.002) and not _equal(values, first_Ah, 0.002):
+        elif _equal(values, answer) and not _equal(values, first_Ah):
             return f"it equals {what}"
-        elif not known_before and _order(values, answer) > max(0.99, _order(values, first_Ah)):
+        elif not known_before and _order(values, answer) > _order(values, first_Ah):
             return f"it puts the cells in the same order as {what}"
     return ""
 
 
-def _equal(values: np.ndarray, answer: np.ndarray, tolerance: float) -> bool:
+def _equal(
+    values: np.ndarray,
+    answer: np.ndarray,
+    tolerance: float = 0.002,
+    scales: Sequence[int] = (1, 100, 1000),
+) -> bool:
     """Whether most cells' values are the answer, if in per cent or mAh, or a cycle off."""
     both = np.isfinite(values + answer)
     values, answer = values[both], answer[both]
@@ -183,11 +189,14 @@ def _equal(values: np.ndarray, answer: np.ndarray, tolerance: float) -> bool:
     if tolerance < 0.01 and answer.max() < 10 and np.ptp(answer) < 10 * tolerance * answer.max():
         return False  # so alike that any value near them would pass
     margin = np.maximum(tolerance * answer, answer > 50)
-    return any(np.mean(np.abs(values / s - answer) <= margin) >= 0.8 for s in (1, 100, 1000))
+    return any(np.mean(np.abs(values / s - answer) <= margin) >= 0.8 for s in scales)
 
 
 def _order(values: np.ndarray, answer: np.ndarray) -> float:
-    """The size of Spearman's correlation; 0 unless the values tell nearly all the cells apart."""
+    """The size of Spearman's correlation if it is all but perfect, and otherwise 0.
+
+    The values must tell nearly all the cells apart: a condition that replicates share does not.
+    """
     both = np.isfinite(values + answer)
     ranks, levels = [], []
     for series in (values[both], answer[both]):
@@ -196,7 +205,8 @@ def _order(values: np.ndarray, answer: np.ndarray) -> float:
         levels.append(len(counts))
     if min(levels) < _RANKED_CELLS or levels[0] < 0.8 * levels[1]:
         return 0.0
-    return abs(float(np.corrcoef(*ranks)[0, 1]))
+    size = abs(float(np.corrcoef(*ranks)[0, 1]))
+    return size * (size > (0.995 if both.sum() >= 30 else 0.999))
 
 
 def _same_split(values: np.ndarray, finished: np.ndarray, protocols: Sequence[str]) -> bool:

@@ -2,35 +2,21 @@
 
 from __future__ import annotations
 
-import os
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks.process import Cost, cost_of
 from benchmarks.row import Row
 
 _SIZE = 150 * 10**6
 _ROWS_PER_CYCLE = 2000
 _PANDAS = "import sys, pandas; pandas.read_csv(sys.argv[1])"
-# A process starts with the peak memory of the one that made it, so a small one stands between.
-_WATCH = (
-    "import resource as r, subprocess, sys;"
-    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-    "u = r.getrusage(r.RUSAGE_CHILDREN); print(u.ru_utime + u.ru_stime, u.ru_maxrss)"
-)
 
 Layout = Callable[[dict[str, np.ndarray]], dict[str, np.ndarray]]
-
-
-class _Cost(NamedTuple):
-    cpu_s: float
-    peak_GB: float
 
 
 def rows(scratch: Path) -> Iterator[Row]:
@@ -38,9 +24,14 @@ def rows(scratch: Path) -> Iterator[Row]:
     for name, layout in (("Arbin", _arbin), ("plain", _plain)):
         export = _write(scratch / "export.csv", _SIZE, layout)
         ours = min(_import(export, scratch).cpu_s for _ in range(3))
-        theirs = min(_run("-c", _PANDAS, str(export)).cpu_s for _ in range(3))
+        theirs = min(cost_of("-c", _PANDAS, str(export)).cpu_s for _ in range(3))
         export.unlink()
         yield Row(f"import a 150 MB {name} export", "pandas.read_csv", ours / theirs, 2)
+    table = _write_campaign(scratch / "capacity.csv")
+    ours, theirs = _import(table, scratch).cpu_s, cost_of("-c", _PANDAS, str(table)).cpu_s
+    yield Row(
+        "import one table of 2,000 cells of 1,000 cycles", "pandas.read_csv", ours / theirs, 10
+    )
 
 
 def scaling_rows(scratch: Path) -> Iterator[Row]:
@@ -65,19 +56,25 @@ def scaling_rows(scratch: Path) -> Iterator[Row]:
     yield Row("peak memory, importing 500 files", "50 files", peaks[1] / peaks[0], 1.1)
 
 
-def _import(source: Path, scratch: Path) -> _Cost:
+def _import(source: Path, scratch: Path) -> Cost:
     store = scratch / "imported.h5"
-    cost = _run("-m", "batdl", "import", str(source), "--nominal-ah=1.1", f"--out={store}")
+    cost = cost_of("-m", "batdl", "import", str(source), "--nominal-ah=1.1", f"--out={store}")
     store.unlink()
     return cost
 
 
-def _run(*words: str) -> _Cost:
-    command = [sys.executable, "-c", _WATCH, sys.executable, *words]
-    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    output = subprocess.check_output(command, env=environment, text=True)
-    seconds, peak = map(float, output.split())
-    return _Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)
+def _write_campaign(path: Path, cells: int = 2000, cycles: int = 1000) -> Path:
+    """A long table of simulated capacities."""
+    rng = np.random.default_rng(0)
+    cycle = np.tile(np.arange(1, cycles + 1), cells)
+    fade = 0.2 * (cycle / rng.uniform(600, 1500, cells).repeat(cycles)) ** 2
+    table = {
+        "cell_id": np.array([f"cell{index}" for index in range(cells)]).repeat(cycles),
+        "cycle": cycle,
+        "discharge_capacity_Ah": (1.1 * (1 - fade) + rng.normal(0, 1e-3, len(cycle))).round(5),
+    }
+    pyarrow.csv.write_csv(pa.table(table), path)
+    return path
 
 
 def _write(path: Path, size: int, layout: Layout) -> Path:

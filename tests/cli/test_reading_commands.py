@@ -39,13 +39,37 @@ def test_inspect_shows_every_cycle_and_what_was_left_out(export, capsys):
     assert "temperature" not in shown
 
 
-def test_inspect_imports_nothing_heavy(export):
+def test_import_and_inspect_list_what_a_campaign_holds(tmp_path, capsys):
+    rows = {"cell_id": [*"aabb"], "cycle": [0, 9.5] * 2, CAPACITY: [2, 1.9] * 2, "ac": [1, 2] * 2}
+    facts = {"cell_id": [*"ab"], "nominal_Ah": 2, "T": [25, 45], "lot": 7, "status": "running"}
+    words = [save(rows, tmp_path / "capacity.csv"), "--age-unit", "days", "--ignore", "lot"]
+    words += ["--metadata", save(facts, tmp_path / "cells.csv")]
+    for command in (["inspect"], ["import", "--out", tmp_path / "cells.h5"]):
+        assert run(*command, *words) == 0
+        shown, said = capsys.readouterr()
+        listed = [line.split() for line in shown.splitlines()]
+        assert ["ac", "channel", "2"] in listed
+        assert ["T", "condition", "2", "25,", "45"] in listed
+        assert "age is in days" in shown
+        assert "lot" not in shown
+        assert "warning: 'status' is left out" in said
+    cell = read_store(tmp_path / "cells.h5")[1]
+    assert (cell.conditions, cell.age_unit, cell["ac"].cycle[1]) == ({"T": 45}, "days", 9.5)
+    assert run("inspect", *words, "--csv") == 0
+    table = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert table.drop(columns="kind").to_dict("list") == rows
+
+
+def test_inspect_and_import_load_nothing_heavy(export):
+    save({"cell_id": [*"bc"], "cycle": 1, CAPACITY: 2, "x": 3}, export.with_name("table.csv"))
     script = (
         "import sys; from batdl.cli.main import main; main(['inspect', sys.argv[1]]);"
+        "main(['import', '.', '--nominal-ah=2', '--out=../cells.h5']);"
         "sys.exit(' '.join({'torch', 'scipy', 'sklearn', 'pandas'} & set(sys.modules)) or None)"
     )
-    done = subprocess.run([sys.executable, "-c", script, export], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+    done = subprocess.run([sys.executable, "-c", script, export], cwd=export.parent, check=False)
+    assert done.returncode == 0
+    assert len(read_store(export.parent.parent / "cells.h5")) == 3
 
 
 def test_import_names_a_bad_file_keeps_the_rest_and_never_overwrites(export, capsys):

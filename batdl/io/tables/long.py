@@ -6,11 +6,13 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from batdl.cell import CAPACITY
+from batdl.errors import BatdlError
 from batdl.io.cyclers import values
 from batdl.io.cyclers.columns import in_si
 from batdl.io.cyclers.cycles import FURTHER, Cycles, take
@@ -26,9 +28,9 @@ from batdl.io.tables.contents import Contents, capacities, finished
 from batdl.io.tables.further import CHANNELS, further_columns
 from batdl.io.tables.rows import STATE
 
-# Columns that name the cell only if they are what tells rows of the same age apart.
+# Columns that name the cell only if the ages under their labels overlap.
 _MAY_NAME_CELL = (
-    "(cell|battery|sample|specimen|test|channel|serial|unit|device|dut)(id|name|no|number|key|code)?"
+    "(cell|battery|sample|specimen|channel|serial|device|dut)(id|name|no|number|key|code)?"
     "|id|name|barcode|label|(cell|battery)[a-z]{0,6}(id|label|index)|编号|条码|通道"
 )
 
@@ -68,7 +70,9 @@ def long_readers(path: Path, table: Table, roles: Roles, overrides: Overrides) -
     contents.dropped.rows = int((~aged & np.isfinite(cycles[CAPACITY])).sum())
     kept = int((aged & np.isfinite(cycles[CAPACITY])).sum())
     notes = contents.dropped.report(table, kept, needed) + assumed + notes
-    cell = _cell_column(contents, named, cycles["cycle"], sure="cell" in roles)
+    cell = named[0] if "cell" in roles else _cell_column(contents, named, cycles["cycle"])
+    if cell is None and "cell" not in overrides.columns:
+        _check_one_cell(contents, further.texts, cycles)
     labels = contents.labels[cell.index] if cell else np.zeros(contents.rows, int)
     rows = np.flatnonzero(aged)
     owners = fill_names(labels[rows], cell, notes) if cell else labels[rows]
@@ -124,20 +128,36 @@ def _ages(contents: Contents, age: Age, capacity: np.ndarray) -> np.ndarray:
     return contents.numbers[index] * age.size
 
 
-def _cell_column(
-    contents: Contents, named: list[Column], age: np.ndarray, sure: bool
-) -> Column | None:
-    if sure:
-        return named[0]
-    known = np.isfinite(age)
-    if not named or len(np.unique(age[known])) > 0.9 * known.sum():
-        return None
+def _cell_column(contents: Contents, named: list[Column], age: np.ndarray) -> Column | None:
+    """The first of these columns whose labels each have a run of ages of their own."""
+    known = np.flatnonzero(np.isfinite(age))
     for column in named:
         labels = contents.labels[column.index][known]
-        pairs = len(np.unique(labels + 1j * age[known]))
-        if pairs > 0.9 * len(labels) and len(np.unique(labels)) <= len(labels) / 2:
-            return column
+        ages = [age[known[rows]] for label, rows in rows_by_label(labels).items() if label]
+        if 1 < len(ages) <= len(known) / 2 and sum(len(set(own)) for own in ages) > 0.9 * len(
+            known
+        ):
+            spans = sorted((own.min(), own.max()) for own in ages)
+            if any(later[0] <= earlier[1] for earlier, later in pairwise(spans)):
+                return column
     return None
+
+
+def _check_one_cell(contents: Contents, texts: list[Column], cycles: Cycles) -> None:
+    """Refuse a table whose age and capacity both start again wherever some label changes."""
+    age, capacity = cycles["cycle"], cycles[CAPACITY]
+    falls = np.flatnonzero(np.diff(age) < 0)
+    if (
+        not 0 < len(falls) < len(age) / 2
+        or not np.nanmedian(capacity[falls + 1] / capacity[falls]) > 1.03
+    ):
+        return
+    for column in texts:
+        if np.array_equal(np.flatnonzero(np.diff(contents.labels[column.index])), falls):
+            raise BatdlError(
+                f"its age and its capacity start again wherever {column.name!r} changes. If that "
+                f"names the cells, add --column cell={column.name!r}; if not, --column cell=none."
+            )
 
 
 def _steady_texts(

@@ -9,6 +9,7 @@ import pytest
 
 from batdl.cell import CAPACITY, MAX_TEMPERATURE
 from batdl.errors import BatdlError
+from batdl.io.charge_file import read_charge
 from batdl.io.cyclers import limits, text
 from batdl.io.cyclers.formats import Overrides
 from batdl.io.importer import read_cells
@@ -71,6 +72,28 @@ LAYOUTS = {
     "Battery Data Format": ("", ",", {
         "Test Time / ms": 1e3 * F.time_s, "Voltage / V": V, "Current / A": I,
         "Cycle Count / 1": F.cycle, "Surface Temperature T1 / degC": T}),
+    "BioLogic, with a magnitude": ("", "\t", {
+        "|I|/A": 0, "time/s": F.time_s, "Ewe/V": V, "I/mA": 1e3 * I, "Temperature/°C": T}),
+    "PEC": ("Request Year:,2026\nTest:,25205\nStart Time:,01/08/2026 17:40:39\n", ",", {
+        "Cell": 1, "Rack": "A", "Shelf": "014", "Cell ID": "x7", "Cycle": F.cycle,
+        "Total Time (Hours in hh:mm:ss.xxx)": F.time_s.map(clock_text), "Voltage (mV)": 1e3 * V,
+        "Step Time (Seconds)": F.step_s, "Current (mA)": 1e3 * I, "ReasonCode": 30,
+        "Discharge Capacity (mAh)": 1e3 * F.cycle_out, "Station Temperature (°C)": 20,
+        "K-type 3 (°C)": T}),
+    "Landt": ("", ",", {
+        "记录序号": F.index, "循环序号": F.cycle, "电流/mA": 1e3 * I.abs(), "电压/V": V,
+        "测试时间": F.time_s.map(lambda s: clock_text(s, "-")), "容量/mAh": 1e3 * F.step_Ah,
+        "工步状态": F.state.map({"R": "静置", "C": "恒流充电", "D": "恒流放电"}), "辅助温度/℃": T}),
+    "Toyo": ("0,0,1,0,0,0,0\n\n\n", ",", {
+        "Date": dates(F, style="%Y/%m/%d"), "Time": dates(F, style="%X"), "PassTime[Sec]": F.step_s,
+        "Voltage[V]": V, "Current[mA]": 1e3 * I.abs(), "Temp1[Deg]": T, "Mode": 1, "Cycle": 1,
+        "Condition": F.state.map({"R": 3, "C": 1, "D": 2}), "TotlCycle": F.cycle}),
+    "Bitrode": ("", ",", {
+        "Total Time, (h:m:s)": F.time_s.map(clock_text), "Cycle": F.cycle, "Current, A": I,
+        "Voltage, V": V, "Amp-Hours, AH": F.step_Ah * np.sign(I), "Temperature A1, °C": T}),
+    "NASA": ("", ",", {
+        "Voltage_measured": V, "Current_measured": I, "Temperature_measured": T, "Current_load": 2,
+        "Voltage_load": 0, "Time": F.time_s, "id_cycle": F.cycle, "ambient_temperature": 24}),
     "plain table, spreadsheet dates": ("", ",", {
         "Date": 45356.9 + F.time_s / 86400, "current_mA": 1e3 * I, "voltage": V,
         "T (K)": T + 273.15}),
@@ -130,6 +153,7 @@ SAVED = {
     "old mac": CLEAN.replace("\n", "\r").encode(),
     "aligned": CLEAN.replace(",", "   ").encode(),
     "grouped": F[PLAIN].map("{:,.5f}".format).to_csv(index=False).encode(),
+    "lines in quotes": "".join(f'"{line}"\n' for line in CLEAN.splitlines()).encode(),
     "gzip": gzip.compress(CLEAN.encode()),
     "parquet": F[PLAIN].round(5).to_parquet(),
 }
@@ -184,6 +208,20 @@ def test_columns_units_and_sign_can_be_stated(tmp_path):
     assert_capacities(read(path, columns=columns, units=units, current_sign="discharge-positive"))
     with pytest.raises(BatdlError, match="no column 'Fühler'"):
         read(path, columns=columns | {"temperature": "Fühler"})
+
+
+def test_a_column_that_looks_like_a_temperature_or_a_capacity_is_never_dropped_in_silence(tmp_path):
+    frame = F[PLAIN[:4]].assign(**{"Oven air (°C)": 20, "Moved charge (Ah)": F.step_Ah})
+    cell = read(save(frame, tmp_path / "a.csv"))
+    assert noted(cell, "--column temperature='Oven air (°C)'")
+    assert noted(cell, "--column capacity='Moved charge (Ah)'")
+
+
+@pytest.mark.parametrize(("row", "column"), [("0,", "current_A"), (",5.5", "time_s")])
+def test_a_blank_in_a_plan_is_refused_by_name(row, column, tmp_path):
+    (tmp_path / "a.csv").write_text(f"time_s,current_A\n{row}\n576,5.5\n576,1.1\n1296,1.1\n")
+    with pytest.raises(BatdlError, match=f"'{column}' is blank in row 1"):
+        read_charge(tmp_path / "a.csv", 1.1)
 
 
 def test_a_plan_needs_no_voltage(tmp_path):

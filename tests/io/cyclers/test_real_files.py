@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from batdl.cell import CAPACITY, CAPACITY_CURVE
+from batdl.cell import CAPACITY, CAPACITY_CURVE, MAX_TEMPERATURE
 from batdl.cli.main import main
-from tests.io.cyclers.exports import read, save
+from batdl.errors import BatdlError
+from batdl.io.charge_file import read_charge
+from batdl.io.importer import read_cells
+from tests.io.cyclers.exports import noted, read, save
 
 FILES = [
     "arbin_old.csv",
@@ -52,6 +55,27 @@ def test_cycles_and_capacities_match_the_files_own_columns(name, real_files, tmp
         number = CYCLE_OF_STEP.get(label) or int(re.search(r"\d+", label)[0])
         capacity = float(expected[f"discharge_Ah_{which}"])
         assert table[CAPACITY][number] == pytest.approx(capacity, rel=5e-3)
+
+
+def test_each_file_that_was_once_misread_gives_its_expected_result(real_files):
+    folder = real_files / "misreads"
+    with (folder / "expected.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) >= 23
+    for row in rows:
+        path = folder / row["file"]
+        if not row["ageing_cycles"]:
+            with pytest.raises(BatdlError, match="'current_A' is blank in row 1"):
+                read_charge(path, 1.1)
+            continue
+        greatest, counts = float(row["greatest_Ah"]), row["ageing_cycles"].split(" to ")
+        (cell,) = read_cells(path, nominal_Ah=greatest)
+        assert int(counts[0]) <= len(cell[CAPACITY]) <= int(counts[-1]), path
+        assert cell[CAPACITY].values.max() == pytest.approx(greatest, rel=1e-4), path
+        assert not noted(cell, "implausible"), path
+        assert cell.notes or "with a note" not in row["right"], path
+        if "27 C" in row["right"]:
+            assert cell[MAX_TEMPERATURE].values.max() == pytest.approx(27), path
 
 
 def test_a_raw_export_of_a_severson_type_cell_gives_the_public_curve(real_files, severson):
