@@ -280,6 +280,8 @@ class Model(ABC):
                 f"Too few cells: {finished} training cells have reached end of life, and this "
                 f"model needs {self.fewest_cells}. Add cells, use split=all or raise eol_fraction."
             )
+        if not train:
+            raise BatdlError("There is no cell to learn from. Mend the causes that were listed.")
         self._domain = Domain.of([example.cell for example in train])
         usable = [
             [

@@ -10,6 +10,7 @@ _NOISE_MULTIPLE = 7.0
 _SETTLING = 5  # rows: a new cell's capacity moves fast without any pause
 _RECOVERY = (2.0, 6.0)  # time constants, in cycles
 _MOST_PAUSES = 4
+_HOLD = 40  # rows
 
 
 def find_pauses(health: np.ndarray) -> list[int]:
@@ -39,3 +40,24 @@ def without_pauses(cycle: np.ndarray, values: np.ndarray, pauses: list[int]) -> 
     transients = np.hstack([(since >= 0) * np.exp(-np.abs(since) / each) for each in _RECOVERY])
     sizes = np.linalg.lstsq(np.hstack([transients, trend]), values, rcond=1e-6)[0]
     return np.asarray(values - transients @ sizes[: transients.shape[1]])
+
+
+def hold_recoveries(health: np.ndarray) -> np.ndarray:
+    """A smoothed share of nominal capacity with each jump upwards let in only gradually.
+
+    After a pause the jump has faded before it is let in, so it is never seen. No row depends on a
+    later one, so this suits a record that is still growing.
+    """
+    held, rises = health.copy(), health[2:] - health[:-2]
+    least = max(_LEAST_JUMP, _NOISE_MULTIPLE * float(np.median(np.abs(np.diff(health)))))
+    for row in np.flatnonzero(rises > least) + 2:
+        if row < 3 * _SETTLING:
+            continue
+        before = held[max(row - 22, 0) : row - 1]
+        half = len(before) // 2
+        early, late = np.median(before[:half]), np.median(before[half:])
+        since = np.arange(1, min(len(held) - row, _HOLD) + 2)
+        level = late + min(late - early, 0) * (0.5 + since / half)
+        above = np.maximum(held[row - 1 : row + _HOLD] - level, 0)
+        held[row - 1 : row + _HOLD] -= above * (1 - (since / (_HOLD + 1)) ** 3)
+    return held

@@ -117,16 +117,19 @@ class Stack:
         return np.asarray(np.clip(log_life, self.span[0], self.span[2]) - self.span[1])
 
 
-def stacking_weights(errors: np.ndarray, prior: np.ndarray, cells: float) -> np.ndarray:
+def stacking_weights(
+    errors: np.ndarray, prior: np.ndarray, cells: float, size: float | None = None
+) -> np.ndarray:
     """Weights that sum to one and make the (cells, members) errors small.
 
-    None is negative, and they are drawn towards the prior as by this many cells.
+    None is negative, and they are drawn towards the prior as by this many cells, whose errors
+    have this size: by default, the best member's.
     """
     from scipy.optimize import nnls
 
     allowed = prior > 0
     errors, count = errors[:, allowed], int(allowed.sum())
-    size = max(float(np.sqrt(np.mean(errors**2, axis=0).min())), 1e-6)
+    size = size or max(float(np.sqrt(np.mean(errors**2, axis=0).min())), 1e-6)
     pull, firm = np.sqrt(cells), 1e4
     design = np.vstack([errors / size, pull * np.eye(count), np.full(count, firm)])
     wanted = np.concatenate([np.zeros(len(errors)), pull * prior[allowed] / prior.sum(), [firm]])

@@ -1,0 +1,85 @@
+"""What the model tells the report: what it learned from, and how it did on its own cells."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from batdl.models.base import State
+from batdl.models.remaining_life.forecaster import Forecaster
+from batdl.models.remaining_life.landmarks import nearness
+from batdl.models.remaining_life.pooled import MEMBERS
+from batdl.plots import Exhibit, Lines, Table
+
+_BANDS, _FEWEST_ROWS = 10, 15
+
+
+class HeldOut(NamedTuple):
+    """A forecast of a finished training cell at one age, by a fit that had not seen it."""
+
+    cell_id: str
+    age: float
+    life_low: float
+    life: float
+    life_high: float
+    observed_life: float
+
+
+def held_out(rows: np.ndarray, facts: Sequence[dict[str, Any]]) -> list[HeldOut]:
+    return [HeldOut(facts[int(index)]["cell_id"], *numbers) for index, *numbers in rows.tolist()]
+
+
+def plots(
+    backtest: Sequence[HeldOut], forecaster: Forecaster | None, histories: State, unit: str
+) -> list[Exhibit]:
+    running = histories["lives"].count(None)
+    rows = [
+        ["finished training cells", str(len(histories["lives"]) - running)],
+        ["running training cells", f"{running}, each as far as it has gone"],
+        ["curve below end of life", "extrapolated in a straight line"],
+    ]
+    if forecaster is None:
+        rows.append(["forecasts", "extrapolations of each cell's own trend, as none has finished"])
+    found: list[Exhibit] = [Table("This fit", ["", ""], rows)]
+    if len(backtest) >= 2 * _FEWEST_ROWS:
+        found.append(_errors(backtest, unit))
+    if forecaster is not None:
+        found.append(_weights(forecaster, unit))
+    return found
+
+
+def _errors(backtest: Sequence[HeldOut], unit: str) -> Lines:
+    age, low, life, high, observed = np.array([each[1:] for each in backtest]).T
+    bands = np.array_split(np.argsort(age), min(len(age) // _FEWEST_ROWS, _BANDS))
+    ages = np.array([np.median(age[rows]) for rows in bands])
+    sizes = {
+        "mean error": np.abs(life / observed - 1),
+        "half the interval": (high - low) / life / 2,
+    }
+    return Lines(
+        "How the error falls with age",
+        f"Age at the forecast ({unit})",
+        "Share of life (%)",
+        {
+            name: (ages, np.array([100 * x[rows].mean() for rows in bands]))
+            for name, x in sizes.items()
+        },
+        "Finished training cells, each forecast while it and its replicates were held out.",
+    )
+
+
+def _weights(forecaster: Forecaster, unit: str) -> Lines:
+    ages = forecaster.ages
+    process = np.zeros(len(ages))
+    for landmark in forecaster.landmarks:
+        process += landmark.weight * nearness(ages, landmark.age)
+    shares = dict(zip(MEMBERS, forecaster.weights.T * (1 - process), strict=True))
+    return Lines(
+        "Stacking weights",
+        f"Age at the forecast ({unit})",
+        "Share of the forecast",
+        {name: (ages, each) for name, each in (shares | {"Gaussian process": process}).items()},
+        "From cross-validation inside the training cells.",
+    )
