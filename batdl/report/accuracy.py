@@ -36,14 +36,15 @@ def scored(records: Sequence[Record]) -> list[Scored]:
     return rows
 
 
-def accuracy_plots(rows: Sequence[Scored], unit: str) -> list[Plot]:
-    """The plots that these forecasts allow."""
+def accuracy_plots(rows: Sequence[Scored], unit: str, order: Sequence[str] = ()) -> list[Plot]:
+    """The plots that these forecasts allow. The series that `order` names come first."""
     if len(rows) < 2:
         return []
+    names = dict.fromkeys([*order, *(row.series for row in rows)])
     rows = sorted(rows, key=lambda row: row.life)
     observed, life, low, high = np.array([row[2:] for row in rows], dtype=float).T
     cells, series = np.array([row[:2] for row in rows], dtype=object).T
-    sets = {name: series == name for name in sorted(set(series), key=lambda s: (len(s), s))}
+    sets = {name: series == name for name in names if name in series}
     errors = 100 * (life / observed - 1)
     plots: list[Plot] = [
         Scatter(

@@ -41,7 +41,7 @@ class Entry:
 
     Attributes:
         cell: Only its name, protocol, batch, conditions and age unit are read.
-        read_until: The last age that an early-life model read.
+        read_until: The age up to which the model was shown the capacity.
         earlier: Oldest first.
     """
 

@@ -53,8 +53,12 @@ def write_columns(columns: Columns, path: Path, simulated: bool) -> None:
 
 
 def write_curves(records: Sequence[Record], path: Path, simulated: bool) -> None:
-    """One curve for each cell and repeat: under cross-validation, the held-out one."""
+    """One curve for each cell and repeat: under cross-validation, the held-out one.
+
+    Where cells were forecast at several ages, the column `set` tells their curves apart.
+    """
     records = one_per_cell(records)
+    by_age = any("@" in record.set for record in records)
     names = [
         name
         for name in ("capacity_Ah", "capacity_low_Ah", "capacity_high_Ah")
@@ -65,12 +69,13 @@ def write_curves(records: Sequence[Record], path: Path, simulated: bool) -> None
         """One format call for a whole curve: a large campaign has millions of rows."""
         forecast = record.forecast
         start = f"{_field(forecast.cell_id)},{record.repeat}".replace("%", "%%")
-        end = _field(forecast.age_unit) + ",true" * simulated
+        texts = [forecast.age_unit, *[record.set] * by_age]
+        end = ",".join(map(_field, texts)).replace("%", "%%") + ",true" * simulated
         numbers = np.column_stack([forecast.cycle, *(getattr(forecast, name) for name in names)])
         line = f"{start},%.10g{',%.7g' * len(names)},{end}\n"
         return line * len(numbers) % tuple(numbers.ravel().tolist())
 
-    header = ["cell_id", "repeat", "cycle", *names, "age_unit"]
+    header = ["cell_id", "repeat", "cycle", *names, "age_unit", *["set"] * by_age]
     _write(header, map(lines, records), path, simulated)
 
 
@@ -89,5 +94,6 @@ def _write(header: Iterable[str], lines: Iterable[str], path: Path, simulated: b
         atomic(path) as scratch,
         scratch.open("w", encoding="utf-8", errors="replace", newline="") as file,
     ):
-        file.write(",".join([*header, *["simulated"] * simulated]) + "\n")
+        names = [name if name.isidentifier() else _field(name) for name in header]
+        file.write(",".join(names + ["simulated"] * simulated) + "\n")
         file.writelines(lines)

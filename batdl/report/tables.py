@@ -40,23 +40,41 @@ def format_metric(metrics: Mapping[str, float], name: str) -> str:
 
 
 def metrics_table(
-    model: str, metrics: SetMetrics, baseline: SetMetrics, age_unit: str = "cycles"
+    model: str,
+    metrics: SetMetrics,
+    baseline: SetMetrics,
+    age_unit: str = "cycles",
+    protocol_baseline: SetMetrics | None = None,
 ) -> Table:
-    """A row for each metric; a column for each set, and the baseline's beside each held-out one."""
-    columns = {}
+    """A row for each metric; a column for each set, and the baselines' after each held-out one."""
+    baselines = {"mean": baseline, "protocol": protocol_baseline or {}}
+    columns = []
     for name, values in metrics.items():
-        columns[name] = values
+        columns.append((name, values))
         if name not in ("train", "val") or name == list(metrics)[-1]:
-            columns[f"mean baseline, {name}"] = baseline[name]
+            columns += [
+                (f"({kind})", each[name]) for kind, each in baselines.items() if name in each
+            ]
     names = dict.fromkeys(n for each in metrics.values() for n in each if not n.endswith("_std"))
     ordered = sorted(names, key=lambda name: not name.startswith(_LEADING))
-    rows = [[name, *(format_metric(each, name) for each in columns.values())] for name in ordered]
-    return Table(f"{model} beside the mean baseline", ["metric", *columns], rows, units(age_unit))
+    rows = [[name, *(format_metric(values, name) for _, values in columns)] for name in ordered]
+    title = model + " beside the mean baseline" * bool(baseline)
+    title += " and the protocol's median" * bool(protocol_baseline)
+    caption = (
+        "After a set: (mean) guesses the training cells' mean life, and (protocol) the median life "
+        "of the cell's protocol, or of all if it is new. "
+    )
+    headers = ["metric", *(header for header, _ in columns)]
+    return Table(title, headers, rows, caption * bool(baseline) + units(age_unit))
 
 
 def format_life(value: float | None, unit: str) -> str:
     """Whole cycles; in other units, a short life gets a decimal."""
     return "" if value is None else f"{value:.{int(value < 100 and unit != 'cycles')}f}"
+
+
+def format_interval(low: float | None, high: float | None, unit: str) -> str:
+    return "" if low is None else f"{format_life(low, unit)} to {format_life(high, unit)}"
 
 
 def format_chance(probability: float) -> str:
@@ -80,14 +98,13 @@ def forecast_table(entries: Sequence[Entry], drivers: int = 3) -> Table:
     unit = entries[0].cell.age_unit
 
     def row(entry: Entry, forecast: Forecast) -> dict[str, str]:
-        low, high = (format_life(end, unit) for end in (forecast.life_low, forecast.life_high))
         strongest = sorted(forecast.drivers.items(), key=lambda item: -abs(item[1]))[:drivers]
         verdict = entry.verdict
         return {
             "cell": forecast.cell_id,
             "age": format_life(forecast.age, unit),
             "predicted life": format_life(forecast.life, unit),
-            "90% interval": low and f"{low} to {high}",
+            "90% interval": format_interval(forecast.life_low, forecast.life_high, unit),
             "moved": "" if entry.moved is None else f"{entry.moved:+.1%}",
             "P(spec)": format_chance(verdict.p_meets_spec) if verdict else "",
             "advice": verdict.advice if verdict else "",

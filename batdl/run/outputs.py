@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import shutil
 
 from batdl.atomic import atomic
@@ -14,8 +15,12 @@ from batdl.report.cells import CellTable, Entry
 from batdl.report.csv_files import prediction_columns, write_columns, write_curves
 from batdl.report.page import Page, write_page
 from batdl.report.tables import SetMetrics, end_of_life, format_metric, metrics_table
-from batdl.run.experiment import Experiment, Outcome
+from batdl.run.experiment import Experiment
 from batdl.run.folder import Run, write_json
+from batdl.run.notices import inputs_line, inputs_read
+from batdl.run.scoring import Outcome
+
+log = logging.getLogger(__name__)
 
 _MOST_HEADLINE_SETS = 4
 
@@ -29,7 +34,10 @@ def write_outputs(run: Run, experiment: Experiment, outcome: Outcome) -> None:
     metrics, baseline = summarise(outcome.records, model), summarise(outcome.baseline)
     write_columns(prediction_columns(outcome.records), folder / "predictions.csv", simulated)
     write_curves(outcome.records, folder / "curves.csv", simulated)
-    table = metrics_table(setup.choices["model"], metrics, baseline, experiment.cells[0].age_unit)
+    by_protocol = summarise(outcome.protocol_baseline)
+    unit = model.domain.age_unit
+    table = metrics_table(setup.choices["model"], metrics, baseline, unit, by_protocol)
+    log.info("%s", inputs_line(inputs_read(model, experiment.cells), "ignore=[NAME]"))
     page = _page(run, experiment, outcome, model, metrics, table)
     write_page(page, folder / "report.html")
     if "tensorboard" in setup.config.logger:
@@ -38,6 +46,7 @@ def write_outputs(run: Run, experiment: Experiment, outcome: Outcome) -> None:
         summary = folder / "tensorboard" / "summary"
         write_summary(summary, page, setup.config, setup.choices, metrics)
     write_json(folder / "baseline_metrics.json", baseline)
+    write_json(folder / "protocol_baseline_metrics.json", by_protocol)
     write_json(folder / "metrics.json", metrics)
 
 
@@ -51,12 +60,11 @@ def _page(
 ) -> Page:
     setup, facts, fits = experiment.setup, run.facts, len(experiment.fits())
     cells = {cell.cell_id: cell for cell in experiment.cells}
-    unit = experiment.cells[0].age_unit
+    unit = model.domain.age_unit
     shown = held_out(outcome.records)
     sets = list(dict.fromkeys(record.set for record in shown))
-    read_until = model.early_cycles if model.early_life else None
     entries = [
-        Entry(cells[r.forecast.cell_id], r.truth.fade, r.forecast, r.set, read_until)
+        Entry(cells[r.forecast.cell_id], r.truth.fade, r.forecast, r.set, r.truth.seen)
         for r in shown
         if r.repeat == shown[0].repeat
     ]
@@ -76,7 +84,7 @@ def _page(
         cells=CellTable(entries, model.eol_fraction),
         sections={
             "Accuracy": [table, *accuracy_plots(scored(shown), unit)],
-            "The model": model.exhibits(),
+            "The model": model.plots(),
         },
         notes={
             "Cells left out": left_out,
@@ -87,6 +95,7 @@ def _page(
         },
         provenance={
             "Command": " ".join(["batdl train", *setup.overrides]),
+            **inputs_read(model, experiment.cells),
             "Trained on": facts.get("device") or "not recorded",
             "Data SHA-256": facts["data_sha256"],
             "Packages": ", ".join(f"{name} {v}" for name, v in facts["packages"].items()),

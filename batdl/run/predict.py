@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,17 +21,18 @@ from batdl.report.cells import CellTable, Entry
 from batdl.report.csv_files import prediction_columns, write_columns, write_curves
 from batdl.report.page import Page, write_page
 from batdl.report.tables import end_of_life, forecast_table
+from batdl.run.notices import with_warnings
 
 log = logging.getLogger(__name__)
 
 _FILES = ("predictions.csv", "curves.csv", "report.html")
 
 
-def require_free(out: Path, overwrite: bool) -> None:
-    """Refuse a folder whose forecasts would be lost."""
+def require_free(out: Path, overwrite: bool, others: Iterable[str] = ()) -> None:
+    """Refuse a folder whose forecasts, or files of these other names, would be lost."""
     if (out / "run.json").exists():
         raise BatdlError(f"{out} is a run folder, with results of its own. Choose another --out.")
-    if not overwrite and any((out / name).exists() for name in _FILES):
+    if not overwrite and any((out / name).exists() for name in (*_FILES, *others)):
         raise BatdlError(
             f"{out} holds forecasts already. Choose another --out, or add --overwrite."
         )
@@ -56,15 +56,15 @@ def predict_to_folder(
         The exit status: 1 if any cell or file got no forecast.
     """
     require_free(out, overwrite)
-    views, facts, truths, refusals, repairs = [], [], [], [], []
+    views, kept, truths, refusals, repairs = [], [], [], [], []
     simulated = model.domain.simulated
     for cell in cells:
         if reasons := model.check(cell):
             refusals.append(f"No forecast for {cell.cell_id}: {'; '.join(reasons)}.")
             continue
         views.append(model.view(cell))
-        facts.append(replace(cell, channels={}))
-        truths.append(_truth(model, cell))
+        kept.append(cell.without(set(cell.channels) - {CAPACITY}))
+        truths.append(Truth(fade_of(model, cell)))
         repairs += [f"{cell.cell_id}: {note}" for note in (*cell.notes, *views[-1].notes)]
         simulated |= cell.simulated
     refusals += [f"No forecast for {name}: {why}" for name, why in (unread or {}).items()]
@@ -76,7 +76,10 @@ def predict_to_folder(
         )
     show_notes(repairs, logging.INFO)
 
-    forecasts = model.predict_views(views)
+    forecasts = [
+        with_warnings(forecast, cell, model.outlived(cell, forecast))
+        for cell, forecast in zip(kept, model.predict_views(views), strict=True)
+    ]
     records = [
         Record("predict", 0, 0, f, truth) for f, truth in zip(forecasts, truths, strict=True)
     ]
@@ -85,9 +88,9 @@ def predict_to_folder(
     read_until = model.early_cycles if model.early_life else None
     entries = [
         Entry(cell, record.truth.fade, record.forecast, read_until=read_until)
-        for cell, record in zip(facts, records, strict=True)
+        for cell, record in zip(kept, records, strict=True)
     ]
-    unit = facts[0].age_unit
+    unit = model.domain.age_unit
     page = Page(
         title=f"Forecasts for {counted(len(records), 'cell')}",
         summary=f"Ages are in {unit}, and end of life is at {end_of_life(model)}."
@@ -106,7 +109,8 @@ def predict_to_folder(
     return int(bool(refusals))
 
 
-def _truth(model: Model, cell: Cell) -> Truth:
+def fade_of(model: Model, cell: Cell) -> Fade:
+    """A cell's measured fade, which is empty if it has no capacity."""
     if CAPACITY in cell:
-        return Truth(model.fade(cell))
-    return Truth(Fade(np.empty(0, int), np.empty(0), model.eol_fraction * cell.nominal_Ah, None))
+        return model.fade(cell)
+    return Fade(np.empty(0, int), np.empty(0), model.eol_fraction * cell.nominal_Ah, None)

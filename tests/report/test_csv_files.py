@@ -23,3 +23,11 @@ def test_any_name_and_fractional_ages_come_back_from_both_files(tmp_path):
     assert rows.cycle_life.isna().all() and "life_low" not in rows and "simulated" not in rows
     assert set(rows.age_unit) == set(curves.age_unit) == {"days"} and curves.simulated.all()
     np.testing.assert_allclose(curves[["cycle", "capacity_Ah"]][:2].T, [ages, capacity], rtol=1e-6)
+
+
+def test_curves_from_several_ages_are_told_apart(tmp_path):
+    ages, capacity = np.array([1, 900]), np.array([1.0, 0.8])
+    forecast, truth = Forecast("a", 1, 900, ages, capacity), Truth(Fade(ages, capacity, 0.8, 900))
+    records = [Record(name, 0, 0, forecast, truth) for name in ("test@400", "test@800")]
+    write_curves(records, tmp_path / "curves.csv", simulated=False)
+    assert pd.read_csv(tmp_path / "curves.csv").set.tolist() == ["test@400"] * 2 + ["test@800"] * 2

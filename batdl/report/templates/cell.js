@@ -43,7 +43,7 @@ function drawCell(row) {
   const furthest = Math.min(row.high ?? 0, 3 * (row.life ?? 0));
   const end = 1.05 * Math.max(furthest, 1.05 * (row.life ?? 0), row.age ?? 0, row.observed ?? 0, SPEC ?? 0);
   const shapes = limits(row.threshold);
-  if (row.read < row.age) {
+  if (row.read > 0 && row.read < row.age) {
     const look = { fillcolor: "#e7ebef", line: { width: 0 }, layer: "below", name: "read", showlegend: true };
     shapes.push({ type: "rect", yref: "paper", x0: 0, x1: row.read, y0: 0, y1: 1, ...look });
   }

@@ -88,11 +88,11 @@ class Groups {
         const health = (capacity) => capacity.map((value) => (EOL_PERCENT * value) / row.threshold);
         const common = { name: plain(group.group), legendgroup: color, meta: row.index, hovertext: plain(row.id), hoverinfo: "text+x+y" };
         const [age, capacity] = unpack(row.measured);
-        traces.push(line(age, health(capacity), { color, width: 1.3 }, { ...common, showlegend: index === 0 }));
+        traces.push(line(age, health(capacity), { color, width: 1.3 }, { ...common, showlegend: index === 0 && age.length > 0 }));
         if (row.observed != null || !row.curve) return;
         const [ahead, curve] = unpack(row.curve);
         const count = ahead.findLastIndex((at) => at <= 1.0001 * row.life) + 1;
-        traces.push(line(ahead.slice(0, count), health(curve.slice(0, count)), { color, width: 1.3, dash: "dot" }, { ...common, showlegend: false }));
+        traces.push(line(ahead.slice(0, count), health(curve.slice(0, count)), { color, width: 1.3, dash: "dot" }, { ...common, showlegend: index === 0 && !age.length }));
       });
     }
     draw(byId("group-plot"), traces, {
