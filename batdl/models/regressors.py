@@ -1,4 +1,4 @@
-"""scikit-learn regressors that choose their settings by cross-validation and end as plain arrays.
+"""Regressors that choose their settings by cross-validation and end as plain arrays.
 
 Each is a dataclass of settings whose `fit` returns a `Fitted`. `dataclasses.asdict` of that is
 the state to save, and `Fitted(**state)` restores it, so no estimator is ever pickled.
@@ -9,15 +9,13 @@ from __future__ import annotations
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 import sklearn
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import RBF
 from sklearn.linear_model import ElasticNetCV, LinearRegression
 from sklearn.metrics.pairwise import pairwise_kernels
 from sklearn.model_selection import RepeatedKFold
@@ -25,6 +23,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
 from batdl.errors import BatdlError
+from batdl.models.gaussian_process import posterior_mean, squared_distances
 from batdl.plots import Bars, Exhibit, Table
 
 Folds = list[tuple[np.ndarray, np.ndarray]]
@@ -227,10 +226,27 @@ class GaussianProcess(CrossValidated):
 
     def _fit(self, x: np.ndarray, y: np.ndarray, seed: int) -> Fitted:
         processes = [
-            GaussianProcessRegressor(RBF(length * x.shape[1] ** 0.5), alpha=noise, optimizer=None)
+            _Process(length * x.shape[1] ** 0.5, noise)
             for length, noise in product(self.length_scales, self.noises)
         ]
         best = processes[self._errors(processes, x, y, seed).mean(axis=1).argmin()].fit(x, y)
-        length = best.kernel.length_scale
-        kernel = {"metric": "rbf", "gamma": 0.5 / length**2}
-        return Fitted(best.alpha_, 0.0, {"length_scale": length, "noise": best.alpha}, kernel, x)
+        kernel = {"metric": "rbf", "gamma": 0.5 / best.length_scale**2}
+        return Fitted(best.weights, 0.0, asdict(best), kernel, x)
+
+
+@dataclass
+class _Process:
+    """One setting of `GaussianProcess`, with scikit-learn's `fit` and `predict`."""
+
+    length_scale: float
+    noise: float
+
+    def kernel(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return np.exp(-0.5 * squared_distances(first, second) / self.length_scale**2)
+
+    def fit(self, x: np.ndarray, y: np.ndarray) -> _Process:
+        self.points, (_, self.weights) = x, posterior_mean(self.kernel, x, y, self.noise)
+        return self
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        return np.asarray(self.kernel(x, self.points) @ self.weights)

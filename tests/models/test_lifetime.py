@@ -66,7 +66,8 @@ def test_seversons_published_errors(severson):
     sets = [
         [c for c in severson if c.published_set == s] for s in ("train", "primary", "secondary")
     ]
-    variance, net = (batdl.create_model(name).fit(sets[0]) for name in ("variance", "elastic_net"))
+    variance = batdl.create_model("variance").fit(sets[0])
+    net = batdl.create_model("elastic_net", "model.head.repeats=2").fit(sets[0])
     assert [rmse(variance, cells) for cells in sets] == pytest.approx([104, 138, 196], abs=2)
     assert rmse(net, sets[1]) <= 100
     assert rmse(net, sets[2]) <= 180

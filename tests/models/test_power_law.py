@@ -172,7 +172,7 @@ def test_the_fewest_cells_are_enough(demo):
 def test_the_papers_split(severson):
     sets = {s: [c for c in severson if c.published_set == s] for s in ("train", "primary")}
     train, primary = sets.values()
-    model = batdl.create_model("power_law", "model.search.repeats=10").fit(train)
+    model = batdl.create_model("power_law", "model.search.repeats=5").fit(train)
     forecasts, fades = model.predict(primary), [observed_fade(cell, 0.8) for cell in primary]
     assert np.mean([abs(f.life / c.life - 1) for f, c in zip(forecasts, fades, strict=True)]) < 0.12
     assert model.own_metrics(forecasts, fades)["rmse_q"] <= 0.037

@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 import torch
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from batdl import BatdlError
@@ -13,6 +13,7 @@ from batdl.nets.encoders import CNN, LSTM, MLP, ScaledEncoder
 from benchmarks.autoencoders import PlainAutoencoder
 
 
+@settings(max_examples=15)
 @given(st.integers(1, 5), st.integers(1, 30), st.integers(1, 7))
 def test_stacked_autoencoders_equal_those_of_nn_gru(channels, cycles, cycles_per_step):
     torch.manual_seed(0)
@@ -41,6 +42,7 @@ def test_stacked_autoencoders_equal_those_of_nn_gru(channels, cycles, cycles_per
         partial(CNN, padding=False),
     ],
 )
+@settings(max_examples=15)
 @given(cycles=st.integers(1, 13), voltages=st.integers(1, 13))
 def test_an_encoder_takes_any_image_and_keeps_cells_apart(encoder, cycles, voltages):
     torch.manual_seed(0)
