@@ -8,9 +8,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
+import pyarrow as pa
 
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits
@@ -19,6 +20,7 @@ from batdl.io.cyclers.export import Export, Readers, read_series
 from batdl.io.cyclers.formats import Column, Overrides, known_unit
 from batdl.io.cyclers.loading import drop_empty
 from batdl.io.cyclers.samples import Samples
+from batdl.io.cyclers.values import durations
 from batdl.io.facts import CHARGE_RATE, DEPTH, DISCHARGE_RATE, Facts
 from batdl.io.plain_pickle import Array, load_plain
 
@@ -141,6 +143,8 @@ def _numbers(content: object) -> np.ndarray:
     try:
         return np.fromiter(content, float, len(content))
     except (TypeError, ValueError):
+        if all(isinstance(each, str) and len(each) < 40 for each in content):  # times, as text
+            return durations(pa.array(content, pa.string()))
         return np.array([each if isinstance(each, int | float) else np.nan for each in content])
 
 
@@ -164,5 +168,5 @@ def _facts(cell: Mapping[str, Any]) -> Facts:
     return Facts(float(nominal) if _is_positive(nominal) else None, conditions=conditions)
 
 
-def _is_positive(value: Any) -> bool:
+def _is_positive(value: object) -> TypeGuard[float]:
     return isinstance(value, int | float) and 0 < value < math.inf

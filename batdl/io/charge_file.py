@@ -20,8 +20,8 @@ from batdl.io.cyclers.files import open_tables
 from batdl.io.cyclers.formats import Column, Overrides
 from batdl.io.cyclers.loading import load
 from batdl.io.cyclers.samples import Samples
-from batdl.io.cyclers.text import Table
-from batdl.io.cyclers.values import BLANKS
+from batdl.io.cyclers.text import PROBE_ROWS, Table
+from batdl.io.cyclers.values import BLANKS, looks_numeric
 from batdl.io.records import blamed_on
 
 _CHANNELS = {
@@ -70,7 +70,8 @@ def _read(path: Path, overrides: Overrides, folder: Path) -> Samples:
     samples, *more = load(table, columns, ["time", "current"], folder).values()
     if others or more:
         raise BatdlError("it holds several cells. Save the one with the charge as its own file.")
-    if "voltage" not in columns and any("rows left out" in note for note in samples.notes):
+    unseen = "voltage" not in columns and len(table.probe) == PROBE_ROWS
+    if unseen and any("rows left out" in note for note in samples.notes):
         raise BatdlError(f"{samples.notes[-1]}. Each row of a plan counts: fill them in.")
     mend_clock(samples)
     mend_counter(samples)
@@ -89,11 +90,12 @@ def _require_whole_plan(table: Table, columns: list[Column]) -> None:
     """A log can spare a sample, but each row of a plan starts or ends a stage."""
     for number, row in enumerate(table.probe, 1):
         for column in columns:
-            if row[column.index] in BLANKS:
+            cell = row[column.index]
+            if not looks_numeric(cell) and ":" not in cell and any(map(looks_numeric, row)):
                 raise BatdlError(
-                    f"{column.name!r} is blank in row {number} below the header "
-                    f"({', '.join(row)}). Fill it in: a stage needs its current at both its start "
-                    "and its end."
+                    f"{column.name!r} is {'blank' if cell in BLANKS else 'no number'} in row "
+                    f"{number} below the header ({', '.join(row)}). Fill it in: a stage needs its "
+                    "time and current at both its start and its end."
                 )
 
 

@@ -19,14 +19,15 @@ _AGE = r"(cycles?|efcs?|fecs?|days?|weeks?|hours?|throughput|check ?ups?|rpts?|r
 _STATE = r"(capacity|cap|q|ah|soh|retention|resistance|ir|dcir|energy|date|day|age|efc|cycles?)"
 # Patterns for the `words` of a name. These give the answer away even if they change by the row.
 _ALWAYS = (
-    r"\b(rul|eol\d*|ttf|lifetime|lifespan|knee|censor\w*|surviv\w*)\b|寿命",
+    r"\b(rul|eol\d*|ttf|lifetime|lifespan|censor\w*|surviv\w*)\b|寿命",
     r"(?<!of )(?<!shelf )\blife\b|\b(end|fraction|share) of life\b",
-    rf"\b(remaining|left) ({_AGE}|time)\b|\b({_AGE}|time) (remaining|left|to (end|fail|death|\d))",
+    rf"\b(remaining|left) ({_AGE}|time)\b|\b({_AGE}|time) (remaining|left|to (end|fail|death))",
+    rf"\b{_AGE} (to|until) (\d|knee)",
     rf"\b(next|future) {_STATE}\b",
 )
 # These do so if they are one value for a cell.
 _PER_CELL = (
-    r"\b(status|outcome|verdict|failed|failure|fail|dead|death|died|alive|finished|ended)\b",
+    r"\b(knee|status|outcome|verdict|failed|failure|fail|dead|death|died|alive|finished|ended)\b",
     r"\b(completed?|stopped|running|ongoing|terminated|reached)\b|状态|结束|最终|剩余",
     rf"\b(final|last|latest|end|ending|stop|finish|current|remaining) (\w+ )?({_STATE}|time)\b",
     rf"\b{_STATE} (\w+ )?(final|last|latest|end|(at|after) \w*\d\d+)\b",
@@ -39,7 +40,8 @@ _PER_CELL = (
 # Known before the test, whatever else the name says.
 _BEFORE = (
     r"\b(initial|init|first|fresh|bol|start|starting|formation|planned|between|every|interval"
-    r"|per (rpt|check|block)\w*|threshold|criterion|fraction of nominal|rest|storage|cutoff|cut off|of (dis)?charge)\b"
+    r"|per (rpt|check|block)\w*|threshold|criterion"
+    r"|rest|storage|cutoff|cut off|of (dis)?charge)\b"
 )
 # What a lab sets. A clean experiment can make life follow one of these perfectly.
 _SETTING = (
@@ -101,7 +103,7 @@ def outline(cell: Cell, names: Sequence[str]) -> Outline:
     capacity = cell[CAPACITY]
     age, first, last = capacity.cycle, capacity.values[0], capacity.values[-1]
     under = capacity.values < 0.8 * cell.nominal_Ah
-    around = [row := under.argmax(), max(row - 1, 0)]
+    around = [row := int(under.argmax()), max(row - 1, 0)]
     crossing = np.interp(0.8 * cell.nominal_Ah, capacity.values[around], age[around])
     answers = {
         "the length of the record": age[-1],
@@ -205,7 +207,7 @@ def _order(values: np.ndarray, answer: np.ndarray) -> float:
         levels.append(len(counts))
     if min(levels) < _RANKED_CELLS or levels[0] < 0.8 * levels[1]:
         return 0.0
-    size = abs(float(np.corrcoef(*ranks)[0, 1]))
+    size = abs(float(np.corrcoef(ranks[0], ranks[1])[0, 1]))
     return size * (size > (0.995 if both.sum() >= 30 else 0.999))
 
 

@@ -71,7 +71,10 @@ def open_records(paths: Sequence[Path], overrides: Overrides) -> Iterator[list[R
         for path in sorted(paths, key=natural_order):
             with blamed_on(path):
                 files[path] = _open(path, overrides, Path(scratch), headers)
-        several = any(len(readers) > 1 for readers in files.values())
+        ids = {name for readers in files.values() for name in readers}
+        several = any(len(readers) > 1 for readers in files.values()) or (
+            "cell_id" in headers and len(ids) > 1 and all(ids)
+        )
         records: dict[str, Record] = defaultdict(lambda: Record(several=several, headers=headers))
         for path, readers in files.items():
             for name, read in readers.items():
@@ -119,7 +122,8 @@ def _open(path: Path, overrides: Overrides, scratch: Path, headers: set[str]) ->
 
     if batteryml.is_pickle(path):
         return batteryml.readers(path, overrides, folder())
-    tables, readers = open_tables(path, overrides, folder()), {}
+    tables = open_tables(path, overrides, folder())
+    readers: Readers = {}
     for table in tables:
         headers.update(table.header)
         with blamed_on(f"sheet {table.sheet}" if len(tables) > 1 else None):

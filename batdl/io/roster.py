@@ -63,7 +63,10 @@ class Roster:
     def claim(self, name: str, file_name: str) -> Facts:
         """The facts of a cell that has now been read. No two cells may share a name."""
         if name in self._read:
-            raise BatdlError(f"a cell named {name} was read already. Rename one of them.")
+            raise BatdlError(
+                f"a cell named {name} was read already. Rename one of them; or if the files "
+                "continue each other, put them in a folder inside the folder that you name."
+            )
         self._read.add(name)
         if entry := self._entry(name, file_name):
             self._claimed.add(entry)
@@ -90,6 +93,9 @@ def some(names: Sequence[str], most: int = 10) -> str:
 
 
 def _loose(name: str) -> str:
-    """A name without what a spreadsheet may change: case, and the zeros of 007 and 7.0."""
-    name = unicodedata.normalize("NFKC", name).casefold().strip()
+    """A name without what a spreadsheet may change: case, and the zeros of 007 and 7.0.
+
+    A `#`, as in some of BatteryLife's labels, is a dash in the name of the file.
+    """
+    name = unicodedata.normalize("NFKC", name).casefold().strip().replace("#", "-")
     return re.sub(r"^0*(\d+)(\.0+)?$", r"\1", name)

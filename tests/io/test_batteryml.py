@@ -11,7 +11,7 @@ from batdl import cell as names
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits
 from batdl.io.importer import read_cells
-from tests.io.cyclers.exports import assert_capacities, cycle, noted, series
+from tests.io.cyclers.exports import assert_capacities, clock_text, cycle, noted, series
 
 SERIES = series([cycle(2 - 0.02 * index, rows=12) for index in range(5)])
 
@@ -59,6 +59,7 @@ def read(content, tmp_path, **options):
         ({"one_counter": True}, 4),
         ({"time": lambda rows: rows.time_s - rows.time_s.min()}, 4),
         ({"time": lambda rows: rows.time_s / 60}, 4),
+        ({"time": lambda rows: rows.time_s.map(clock_text)}, 4),
     ],
 )
 def test_each_way_to_store_a_cell_gives_the_same(how, protocol, tmp_path):
@@ -74,8 +75,9 @@ def test_each_way_to_store_a_cell_gives_the_same(how, protocol, tmp_path):
 
 def test_a_label_file_gives_the_life(tmp_path):
     (tmp_path / "labels.json").write_text(json.dumps({"a.pkl": 812}))
-    cell = read(pickle.dumps(battery()), tmp_path, metadata=tmp_path / "labels.json")
-    assert (cell.cell_id, cell.cycle_life) == ("a", 812)
+    for metadata in (tmp_path / "labels.json", tmp_path):
+        cell = read(pickle.dumps(battery()), tmp_path, metadata=metadata)
+        assert (cell.cell_id, cell.cycle_life) == ("a", 812)
 
 
 def test_nothing_that_a_pickle_names_is_run(tmp_path):

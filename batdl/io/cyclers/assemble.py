@@ -180,6 +180,8 @@ def assemble(
         if kind != UNMEASURED and (kind != PARTIAL or AGEING in cycles["kind"]):
             ages = listed(cycles["cycle"][left & (cycles["kind"] == kind)], unit)
             notes.append(f"left out of the ageing record ({kind}): {ages}")
+    if 0 < (blank := cycles["kind"] == UNMEASURED).mean() < 0.3:  # else that is the table's way
+        notes.append(f"there is no capacity at {listed(cycles['cycle'][blank], unit)}")
     gaps = np.diff(cycles["cycle"])
     if unit == "cycles" and (gaps > 1).any() and (exports[0].samples or np.median(gaps) == 1):
         notes.append(f"cycles are missing before {listed(cycles['cycle'][1:][gaps > 1])}")

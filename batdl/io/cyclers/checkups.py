@@ -31,8 +31,8 @@ def low_rows(capacity: np.ndarray, lone: float, lasting: float) -> np.ndarray:
         if ratio[rows - 1] > 1.4 and capacity[:rows].max() < min(lone, 0.7) * np.median(after):
             low[:rows] = True
             break
-    dips, resume = [], 0
-    for start in np.flatnonzero(ratio < lasting) + 1:
+    dips, resume = list[np.ndarray](), 0
+    for start in (np.flatnonzero(ratio < lasting) + 1).tolist():
         if start < resume or low[start - 1]:
             continue
         before = capacity[max(start - 3, 0) : start][~low[max(start - 3, 0) : start]]
@@ -54,7 +54,7 @@ def low_rows(capacity: np.ndarray, lone: float, lasting: float) -> np.ndarray:
                 low[start : start + length] = True
                 dips.append(shares[:length])
                 resume = start + length + 1
-    return low
+    return low if low.mean() <= 0.5 else np.zeros_like(low)  # then the high rows are the odd ones
 
 
 def _seen_twice(shares: np.ndarray, dips: list[np.ndarray]) -> bool:
@@ -80,12 +80,13 @@ def full_among_partial(cycles: Cycles, nominal_Ah: float | None) -> np.ndarray |
     if "discharge_A" in cycles:
         full = _by_voltage(cycles, usual)
     else:
-        full = capacity > 1.25 * usual if small else None
+        leaps = np.count_nonzero(capacity[1:] > 1.25 * np.maximum(capacity[:-1], usual))
+        full = capacity > 1.25 * usual if small and leaps > 1 else None
     if full is None or not full.any() or full[:_EARLY].mean() >= 0.5:
         return None
     repeated = np.count_nonzero(np.diff(np.r_[0, full.astype(int)]) > 0) > 1
     if small and nominal_Ah and _WHOLE[0] < capacity[full][0] / nominal_Ah < _WHOLE[1]:
-        return full if repeated or "discharge_A" in cycles else None
+        return full
     return full if repeated and "discharge_A" in cycles else None
 
 
@@ -113,5 +114,5 @@ def _by_voltage(cycles: Cycles, usual: float) -> np.ndarray | None:
             & (cycles["first_V"] > cycles["first_V"][row] - 0.2 * window)
         )
 
-    best = max(deep, key=lambda row: (len(set(visit[like(row)[deep]])), capacity[row]))
+    best = max(deep.tolist(), key=lambda row: (len(set(visit[like(row)[deep]])), capacity[row]))
     return like(best)

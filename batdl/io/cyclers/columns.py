@@ -12,7 +12,7 @@ from batdl.errors import BatdlError
 from batdl.io.cyclers import values
 from batdl.io.cyclers.formats import Column, Overrides, known_unit, match, stated_unit
 from batdl.io.cyclers.text import Table
-from batdl.io.cyclers.vocabulary import COUNTERS, TEMPERATURES, UNITS, ZERO_CELSIUS, words
+from batdl.io.cyclers.vocabulary import COUNTERS, TEMPERATURES, UNITS, ZERO_CELSIUS, plain, words
 
 SERIES_ROLES = (
     *("cycle", "time", "date", "current", "voltage", "state"),
@@ -116,6 +116,8 @@ def _other_sensors(table: Table, overrides: Overrides) -> list[Column]:
 
 def _names_cells(table: Table, column: Column) -> bool:
     """A logger may call the voltage `Battery`, and no lab names its cells 3.912, 3.914 and on."""
+    if plain(column.name) not in ("cell", "battery"):
+        return True
     cells = set(table.first_cells(column.index))
     return (
         len(cells) < 3

@@ -24,7 +24,7 @@ def derive_conditions(
         samples: Those of each cycle's file.
         full_Ah: What a full discharge gave before them, if they are partial.
     """
-    conditions = {}
+    conditions: dict[str, float] = {}
     ambient = [
         each.read("ambient", start, stop)
         for each, start, stop in _spans(samples, cycles, "discharge")

@@ -23,6 +23,8 @@ def unlogged_charges(steps: Steps, idle_A: float) -> np.ndarray:
     if len(out) < 2:
         return marks
     first_V, last_V, current = (steps[name][out] for name in ("first_V", "last_V", "mean_A"))
+    if np.count_nonzero(first_V[1:] > 0.9 * first_V[1:].max()) > 1:
+        first_V = first_V.clip(max=first_V[1:].max())  # a new half cell starts far higher
     window = first_V.max() - last_V.min()
     put_back = np.diff(np.cumsum(charge * (steps["direction"] > 0))[out])
     charged = np.r_[True, put_back > _FULL * full_charge(charge[out])]

@@ -28,7 +28,10 @@ def guess_encoding(data: bytes) -> str:
     """
     if data.isascii() or _decoded(data, "utf-8"):
         return "utf-8"
-    sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:300])
+    lines = [line for line in data.splitlines() if not line.isascii()][:300]
+    if 2 * sum(bool(_decoded(line, "utf-8")) for line in lines) > len(lines):  # a stray byte
+        return "utf-8"
+    sample = b"\n".join(lines)
     if (text := _decoded(sample, "gb18030")) and _common(text, "gb2312", b"\xa1", b"\xd8"):
         return "gb18030"
     text = _decoded(sample, "cp932")

@@ -23,6 +23,7 @@ from batdl.io.cyclers.samples import Samples
 from batdl.io.cyclers.text import Table
 from batdl.io.facts import Facts
 
+_GLITCH = 0.01  # of the charge: so small a discharge is a stray reading or a resistance pulse
 _MILLIVOLTS_FROM = 1500  # no single cell or pack reads this many volts
 
 
@@ -85,7 +86,7 @@ def read_series(
     _mend_voltage(samples, overrides)
     mend_current(samples, overrides.current_sign)
     cycles = find_cycles(samples, find_steps(samples, overrides.capacity_from))
-    if cycles[CAPACITY].max() <= 1e-3 * cycles[CHARGE_CAPACITY].max():
+    if cycles[CAPACITY].max() <= _GLITCH * cycles[CHARGE_CAPACITY].max():
         current = samples.columns["current"].name
         cause = (
             "Export more of the test."

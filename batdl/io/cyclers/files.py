@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits
@@ -22,6 +21,7 @@ from batdl.io.cyclers.encodings import is_quoted, unquote, wide_encoding
 from batdl.io.cyclers.formats import Overrides
 from batdl.io.cyclers.header import is_table, unrecognised
 from batdl.io.cyclers.text import PROBE_ROWS, Table, open_text
+from batdl.io.cyclers.values import pc
 from batdl.io.cyclers.workbooks import OLE, ZIP, damaged, members, open_workbook
 
 # How a binary that cannot be read starts, what it is, and what to do instead.

@@ -16,7 +16,7 @@ from batdl.io.cyclers.formats import (
     match,
     missing_roles,
 )
-from batdl.io.cyclers.values import is_number
+from batdl.io.cyclers.values import is_number, looks_numeric
 from batdl.io.cyclers.wide import cell_columns, is_transposed
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
@@ -49,7 +49,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def find_header(lines: list[bytes], encoding: str, overrides: Overrides) -> Header:
     """The header of a time series; failing that of a capacity table, long before wide."""
-    long = wide = None
+    long = wide = bare = None
     nearest, rows_of_data = (0, 0, list[str]()), 0
     for at, line in enumerate(lines[:_LINES]):
         numeric = len(re.findall(rb"\d", line)) > len(re.findall(rb"[A-Za-z\x80-\xff]", line))
@@ -63,14 +63,16 @@ def find_header(lines: list[bytes], encoding: str, overrides: Overrides) -> Head
             if is_samples(roles, overrides):
                 return header
             if not long and is_summary(roles, overrides):
-                long, rows_of_data = header, 0
+                ages = [roles[role][0].index for role in ("cycle", "age", "date") if role in roles]
+                below = _below(header, lines, ages[0] if ages else 0)
+                if not ages or any(re.match(r"\W?\d", cell) for cell in below):
+                    long, rows_of_data = header, 0
+                bare = bare or header  # it has no rows, or is a line of settings above the header
             if not long and not wide and _is_wide(header, lines, overrides):
                 wide, rows_of_data = header, 0
             if (len(roles), len(header.names)) > nearest[:2] and (roles or not numeric):
                 nearest = (len(roles), len(header.names), header.names)
-        if (long or wide) and numeric:
-            break
-    if found := long or wide:
+    if found := long or wide or bare:
         return found
     first = next((line for line in lines if line.strip()), b"").decode(encoding, "replace")
     raise unrecognised(nearest[2] or [first.strip()], overrides)
@@ -88,10 +90,16 @@ def _is_wide(header: Header, lines: list[bytes], overrides: Overrides) -> bool:
         return True
     if not (columns := cell_columns(header.names, overrides)):
         return False
+    ages = _below(header, lines, columns[0].age.index)
+    distinct = len(set(ages)) == len(ages)  # a time series repeats its cycle numbers
+    return distinct and any(map(looks_numeric, ages))
+
+
+def _below(header: Header, lines: list[bytes], index: int) -> list[str]:
+    """The first few cells of a column that are not blank."""
     below = lines[header.line + header.height :][:5]
-    rows = [split(line.decode(errors="replace"), header.delimiter) for line in below]
-    ages = [row[age] for row in rows if len(row) > (age := columns[0].age.index) and row[age]]
-    return len(set(ages)) == len(ages) > 0  # a time series repeats its cycle numbers
+    rows = (split(line.decode(errors="replace"), header.delimiter) for line in below)
+    return [row[index] for row in rows if len(row) > index and row[index]]
 
 
 def _readings(lines: list[bytes], at: int, likeliest: str) -> Iterator[Header]:

@@ -75,7 +75,7 @@ def join(exports: list[Export], notes: list[str]) -> Cycles:
     """The files' cycles as one record. `file` is each one's position in `exports`."""
     if len({export.facts.age_unit for export in exports}) > 1:
         raise BatdlError("the cell's files count age in different units. Give them one.")
-    parts, last, origin = [], -1, exports[0].cycles["cycle"][0]
+    parts, last, origin = list[Cycles](), -1, exports[0].cycles["cycle"][0]
     for index, export in enumerate(exports):
         part = dict(export.cycles, file=np.full(len(export.cycles["cycle"]), index))
         if "end_s" in part:

@@ -8,6 +8,7 @@ import json
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -35,12 +36,17 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 
 
 def read_metadata(path: Path) -> dict[str, Facts]:
-    """The facts by cell id. A cell may have several rows, one for each of its files."""
+    """The facts by cell id. A cell may have several rows, one for each of its files.
+
+    A folder stands for the BatteryLife label files in it.
+    """
+    if path.is_dir() and (labels := sorted(path.glob("*.json"))):
+        return {name: facts for file in labels for name, facts in read_metadata(file).items()}
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise BatdlError(f"it is over {_MAX_BYTES // 10**6} MB, the limit for metadata.")
         data = path.read_bytes()
-        if re.match(rb"(\xef\xbb\xbf)?\s*\{", data):
+        if re.match(rb"[\xef\xbb\xbf\xff\xfe\0\s]*\{", data):
             return _labels(data)
         return _parse(path, *_rows(path, data))
     except (BatdlError, csv.Error) as error:
@@ -201,13 +207,18 @@ def _decimal_mark(rows: Sequence[Sequence[str]]) -> str:
 def _number(cell: str, decimal: str) -> float | None:
     if cell.isascii() and cell.isdigit():
         return float(cell)
-    text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(\D|$))", "", cell.strip()).replace("−", "-")
+    text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(\D|$))", "", _narrow(cell)).replace("−", "-")
     for group, mark in (",.", ".,"):
         pattern = rf"[+-]?[1-9]\d{{0,2}}([{group}]\d{{3}})+([{mark}]\d*)?"
         if re.fullmatch(pattern, text) and (decimal == mark or not _GROUPED.fullmatch(text)):
             text = text.replace(group, "")
             break
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def _narrow(cell: str) -> str:
+    """A cell without padding, and with ordinary digits for full-width ones."""
+    return unicodedata.normalize("NFKC", cell).strip()
 
 
 def _positive(cell: str, name: str, decimal: str) -> float | None:

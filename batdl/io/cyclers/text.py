@@ -46,6 +46,7 @@ class Table:
     blocks: Blocks
     decimal: str = "."
     maker: str = ""
+    encoding: str = "utf-8"
     sheet: str = ""
     torn_rows: int = 0
     notes: list[str] = field(default_factory=list)
@@ -92,6 +93,7 @@ def open_text(path: Path, overrides: Overrides, container: str = "text") -> Tabl
         return reader.blocks(table, numbers, texts)
 
     table = Table(container, header, probe, blocks, decimal, "Neware, in layers" if depth else "")
+    table.encoding = encoding
     return table
 
 
@@ -208,7 +210,7 @@ class _Reader:
         )
         if quoted and len(parsed) < sum(map(bool, block.splitlines())):
             raise pa.ArrowInvalid("A stray quote swallowed some lines.")
-        return {index: parsed[str(index)].combine_chunks() for index in types}
+        return {index: _whole(parsed[str(index)]) for index in types}
 
     def _tidy(self, block: bytes, table: Table) -> bytes:
         """The block with every row as wide as the header; wider rows are counted and left out."""
@@ -220,6 +222,10 @@ class _Reader:
             elif any(row):
                 writer.writerow((row + [""] * width)[:width])
         return out.getvalue().encode()
+
+
+def _whole(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def _trimmed(row: list[str]) -> list[str]:

@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
+import importlib
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from batdl.io.cyclers.vocabulary import plain
+
+
+class _Compute:
+    """`pyarrow.compute`, imported when first used: that is slow, and tidy numbers need none."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(importlib.import_module("pyarrow.compute"), name)
+
+
+pc = _Compute()
 
 BLANKS = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "NULL", "null", "None", "-", "--"]
 DAY_S = 86400.0
@@ -51,6 +63,8 @@ def decimal_mark(cells: Iterable[str], usual: str = "") -> str:
 def numbers(cells: pa.Array, decimal: str = ".") -> np.ndarray:
     """Cells as float64; NaN where a cell is blank, no number or an overload."""
     if _is_text(cells):
+        if not pc.all(pc.string_is_ascii(cells)).as_py():  # such as full-width digits
+            cells = pc.utf8_normalize(cells, "NFKC")
         text = pc.replace_substring(pc.utf8_trim(cells, f"{_SPACES}\t%"), "−", "-")
         group, mark = (",", r"\.") if decimal == "." else (r"\.", ",")
         gaps = f"[{group}{_SPACES}]"
@@ -62,9 +76,12 @@ def numbers(cells: pa.Array, decimal: str = ".") -> np.ndarray:
         if decimal == ",":  # a point that is left would be a second kind of decimal mark
             text = pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".")
         cells = pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None)
-    values = _to_numpy(pc.cast(cells, pa.float64(), safe=False))
-    overload = np.abs(values) > _OVERLOAD
-    return np.where(overload, np.nan, values) if overload.any() else values
+    if cells.type != pa.float64():
+        cells = pc.cast(cells, pa.float64(), safe=False)
+    values = _to_numpy(cells)
+    if values.min(initial=0) > -_OVERLOAD and values.max(initial=0) < _OVERLOAD:
+        return values
+    return np.where(np.abs(values) > _OVERLOAD, np.nan, values)
 
 
 def durations(cells: pa.Array, milliseconds_last: bool = False) -> np.ndarray:
@@ -118,7 +135,8 @@ def direction(word: str, name: str) -> int:
 def labels(cells: pa.Array, seen: dict[str, int]) -> np.ndarray:
     """A number for each cell's trimmed text. `seen` holds the numbers, and gains the new ones."""
     coded = pc.dictionary_encode(pc.cast(cells, pa.string()), null_encoding="encode")
-    known = [seen.setdefault((w or "").strip(), len(seen)) for w in coded.dictionary.to_pylist()]
+    texts = (" ".join((w or "").replace("\0", "").split()) for w in coded.dictionary.to_pylist())
+    known = [seen.setdefault(unicodedata.normalize("NFC", text), len(seen)) for text in texts]
     return np.array(known, int)[_to_numpy(pc.cast(coded.indices, pa.float64())).astype(int)]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,11 +12,11 @@ from batdl.io.cyclers.formats import CAPACITIES, Column, Overrides, known_unit, 
 from batdl.io.cyclers.values import is_number
 from batdl.io.cyclers.vocabulary import plain
 
-_UNIT = r"[\s_/]*(?:[(\[]|(?<=[\s_/]))([muµ]?Ah)[)\]]?(?![^\W_])"
+_UNIT = r"(?i)[\s_/]*(?:[(\[]|(?<=[\s_/]))([muμ]? ?Ah)[)\]]?(?![^\W_])"
 _CAPACITY = r"(?i)(?:(?:discharge|dchg)[\s_.-]*)?capacity|放电容量|容量"
 _QUANTITY = (
     "volt|curr|temp|energ|effic|resist|imped|time|date|charg|chg|cap|power|soc|soh|retention|mean"
-    "|average|median|std|note|comment|unnamed|index|step|mahg|电|率|温|时|量"
+    "|average|median|std|note|comment|remark|unnamed|index|step|mahg|电|率|温|时|量"
 )
 
 
@@ -63,6 +64,7 @@ def _cell_and_unit(name: str, overrides: Overrides) -> tuple[str, str]:
     """`cell 7` and `mAh` from `cell 7 capacity (mAh)`."""
     if plain(name) in overrides.cell_names:
         return name, ""
+    name = unicodedata.normalize("NFKC", name)
     unit = re.search(_UNIT, name)
     cell = re.sub(_CAPACITY, "", re.sub(_UNIT, "", name)).strip(" _-:,.")
     return cell, known_unit("capacity", unit[1]) if unit else ""

@@ -16,6 +16,7 @@ from batdl.io.cyclers.text import Table, open_text
 from batdl.io.cyclers.values import is_number
 from batdl.io.cyclers.vocabulary import plain
 
+_LONG_SHEET = 50  # rows: nobody goes on to a new sheet sooner
 ZIP, OLE = b"PK\3\4", b"\xd0\xcf\x11\xe0"
 
 
@@ -36,13 +37,18 @@ def open_workbook(path: Path, overrides: Overrides, scratch: Path) -> list[Table
         raise BatdlError(max(errors)[2] if errors else "it is empty. Export the test again.")
     kind, _, best = max(found, key=lambda each: each[:2])
     tests: list[Table] = []
-    for table in [table for own, _, table in found if own == kind and table.probe] or [best]:
+    alike = [
+        table
+        for own, _, table in found
+        if own == kind and table.probe and (not kind[0] or table.header[:3] == best.header[:3])
+    ]
+    for table in alike or [best]:
         if tests and _runs_on(tests[-1], table, overrides):
             _chain(tests[-1], table)
         else:
             tests.append(table)
     if len(tests) > 1:
-        read = {table.sheet for own, _, table in found if own == kind}
+        read = {table.sheet for table in alike}
         names = [name for _, name, _ in errors] + [table.sheet for *_, table in found]
         if unread := ", ".join(name for name in names if name not in read):
             for table in tests:
@@ -67,6 +73,8 @@ def _runs_on(first: Table, later: Table, overrides: Overrides) -> bool:
     roles = match(first.header, overrides)
     if "cell" in roles:
         return True
+    if len(first.probe) < _LONG_SHEET:
+        return False
     dates = {column.index for column in roles.get("date", ())}
     for index in (0, *(roles[role][0].index for role in ("time", "cycle", "age") if role in roles)):
         start, end, again = first.probe[0][index], first.probe[-1][index], later.probe[0][index]

@@ -68,7 +68,7 @@ def finished(export: Export, remedy: str) -> Export:
     cycles, notes = export.cycles, list(export.notes)
     count = len(cycles["cycle"])
     try:
-        cycles = tidy(cycles, notes) if count else cycles
+        cycles = tidy(cycles, "cell" in export.columns, notes) if count else cycles
     except RepeatedAgesError as error:
         raise BatdlError(f"{error} {remedy}") from error
     if not (cycles[CAPACITY] > 0).any():

@@ -34,6 +34,8 @@ _MAY_NAME_CELL = (
     "|id|name|barcode|label|(cell|battery)[a-z]{0,6}(id|label|index)|编号|条码|通道"
 )
 
+_TOTALS = "(grand)?total|sum|mean|average|合计|总计|平均值?"
+
 Roles = Mapping[str, list[Column]]
 
 
@@ -74,6 +76,8 @@ def long_readers(path: Path, table: Table, roles: Roles, overrides: Overrides) -
     if cell is None and "cell" not in overrides.columns:
         _check_one_cell(contents, further.texts, cycles)
     labels = contents.labels[cell.index] if cell else np.zeros(contents.rows, int)
+    if cell and not labels.any():
+        cell = None
     rows = np.flatnonzero(aged)
     owners = fill_names(labels[rows], cell, notes) if cell else labels[rows]
 
@@ -94,6 +98,12 @@ def long_readers(path: Path, table: Table, roles: Roles, overrides: Overrides) -
         contents.words[cell.index][label] if cell else "": rows[own]
         for label, own in rows_by_label(owners).items()
     }
+    for name in [name for name in cells if re.fullmatch(_TOTALS, plain(name))]:
+        if len(cells[name]) == 1 < len(cells):
+            notes.append(f"the row {name!r} is no cell: left out")
+            del cells[name]
+    if table.encoding != "utf-8" and not "".join(cells).isascii():
+        notes.append(f"the file is not UTF-8, and its names were read as {table.encoding}")
     steady = _steady_texts(contents, further.texts, cells, cell is not None, notes)
     whole = _Long(template, age, table.decimal, _remedy(roles, overrides, cell))
     return {name: partial(whole.read, own, steady[name]) for name, own in cells.items()}

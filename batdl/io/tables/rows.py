@@ -19,8 +19,11 @@ class RepeatedAgesError(BatdlError):
     """So many ages have several capacities that the rows are not cycles of one cell."""
 
 
-def tidy(cycles: Cycles, notes: list[str]) -> Cycles:
-    """The rows by rising age, with each cycle's own capacities, and these positive."""
+def tidy(cycles: Cycles, named: bool, notes: list[str]) -> Cycles:
+    """The rows by rising age, with each cycle's own capacities, and these positive.
+
+    `named` says that a column names the cell, so that the rows are surely of one.
+    """
     if STATE in cycles:
         cycles = _from_steps(cycles, notes)
     if (early := cycles["cycle"] < 0).any() and not early.all():
@@ -32,7 +35,7 @@ def tidy(cycles: Cycles, notes: list[str]) -> Cycles:
             f"{limits.AGE:,}. Mend it, or name the right column with --column cycle=NAME."
         )
     if not (np.diff(cycles["cycle"]) > 0).all():
-        cycles = _in_order(cycles, notes)
+        cycles = _in_order(cycles, named, notes)
     if (cycles["cycle"] == cycles["cycle"].round()).all():
         cycles["cycle"] = cycles["cycle"].astype(np.int64)
     for name in (CAPACITY, CHARGE_CAPACITY):
@@ -61,7 +64,7 @@ def _from_steps(steps: Cycles, notes: list[str]) -> Cycles:
     }
 
 
-def _in_order(cycles: Cycles, notes: list[str]) -> Cycles:
+def _in_order(cycles: Cycles, named: bool, notes: list[str]) -> Cycles:
     age, capacity = cycles["cycle"], cycles[CAPACITY]
     order = np.argsort(age, kind="stable")
     first = np.flatnonzero(np.diff(age[order], prepend=-1))
@@ -79,9 +82,9 @@ def _in_order(cycles: Cycles, notes: list[str]) -> Cycles:
     in_runs = every_cycle and 0 < len(falls) < len(age) / 3 and np.mean(np.diff(age) == 1) > 0.5
     if in_runs and ((age[falls] <= max(distinct[0], 1) + 1).all() or clashes.mean() > 0.2):
         cycles = cycles | {"cycle": count_on(age, notes).astype(float)}
-        return cycles if (np.diff(cycles["cycle"]) > 0).all() else _in_order(cycles, notes)
+        return cycles if (np.diff(cycles["cycle"]) > 0).all() else _in_order(cycles, named, notes)
     apart = clashes if every_cycle else greatest > _ALIKE * least
-    if apart.mean() > 1 / 3:
+    if apart.mean() > 1 / 3 and apart.sum() > 2 * named:
         raise RepeatedAgesError(f"it has several capacities for cycle {distinct[apart][0]:.7g}.")
     shown = ", ".join(f"{each:.7g}" for each in distinct[clashes][:8])
     if not every_cycle:

@@ -147,6 +147,7 @@ SAVED = {
     .encode(),
     "upper case": CLEAN.upper().encode(),
     "title and blank rows": ("Cell 7, day 2\n\n" + CLEAN.replace("\n3,", "\n,,,,\n\n3,")).encode(),
+    "settings above": ("Date,today,Capacity,2 Ah\n" + "Limit,1.5,2.5\n" * 25 + CLEAN).encode(),
     "title in a cell": ("Cell 7,,,,\n" + CLEAN).encode(),
     "units below": ("cycle,time,current,voltage,temperature\n,s,A,V,°C\n" + BODY).encode(),
     "trailing commas": (HEADER + "\n" + BODY.replace("\n", ",\n")).encode(),
@@ -183,6 +184,14 @@ def test_a_workbook_runs_on_over_sheets_but_two_tests_are_two_cells(tmp_path):
     assert [cell.cell_id for cell in cells] == ["Channel_0", "Channel_1"]
     for cell in cells:
         assert_capacities(cell)
+
+
+def test_the_statistics_of_a_single_cycle_are_no_second_cell(tmp_path):
+    frame = pd.DataFrame(LAYOUTS["Arbin, old"][2])[F.cycle == 1]
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        frame.to_excel(book, sheet_name="Channel_1", index=False)
+        frame.iloc[-1:, 1:].to_excel(book, sheet_name="Statistics_1", index=False)
+    assert_capacities(read(tmp_path / "a.xlsx"), [2])
 
 
 @pytest.mark.parametrize(

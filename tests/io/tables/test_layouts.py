@@ -45,10 +45,13 @@ TABLES = {
     "long, with row numbers": LONG.reset_index(names=""),
     "long, each name once": LONG.assign(cell_id=LONG.cell_id.mask(LONG.cell_id.duplicated())),
     "long, twice over": pd.concat([LONG, LONG]),
+    "long, with a total": pd.concat([LONG, LONG[:1].assign(cell_id="Total", cycle=9999)]),
+    "long, names padded": LONG.assign(cell_id=LONG.cell_id + np.resize(["", "\u00a0"], 12)),
     "long, by sample": LONG.rename(columns={"cell_id": "Sample"}),
     "long, in Chinese": LONG.set_axis(["电池编号", "循环次数", "放电容量(Ah)"], axis=1),
     "wide": WIDE.reset_index(),
     "wide, in mAh": (1e3 * WIDE).add_suffix(" capacity (mAh)").reset_index(),
+    "wide, in capitals": (1e3 * WIDE).add_suffix(" （MAH）").reset_index(),  # noqa: RUF001
     "wide, with a mean": WIDE.assign(mean=WIDE.mean(axis=1)).reset_index(),
     "wide, ages for each cell": side_by_side(),
     "a row for each cell": WIDE.T.reset_index(),

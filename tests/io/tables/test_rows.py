@@ -46,6 +46,19 @@ def test_a_rise_after_a_long_rest_takes_no_row_away(tmp_path):
     assert_capacities(table(tmp_path, capacity), capacity)
 
 
+@pytest.mark.parametrize(
+    "capacity",
+    [
+        [2, 1.9, 1.4, 1.55, 1.2, 1.1, 1.0, 0.9, 0.8],
+        [2, 1.95, 1, 0.9, 0.9, 0.8, 0.8, 1.9, 0.7, 0.6],
+        [2, 2, 2, *[1.7] * 20] * 3,
+    ],
+    ids=["a noisy decline", "a spike after death", "slow check-ups in threes"],
+)
+def test_low_rows_that_are_the_rule_all_stay(capacity, tmp_path):
+    assert_capacities(table(tmp_path, capacity), capacity)
+
+
 def test_a_last_cycle_that_is_charged_but_not_yet_discharged_is_partial(tmp_path):
     cell = table(tmp_path, np.r_[FADE[:-1], 0.7], charge_capacity_Ah=FADE)
     assert_capacities(cell, FADE[:-1])
