@@ -57,12 +57,12 @@ def _capacity_doubts(capacity: Channel, nominal_Ah: float | None) -> list[str]:
         ]
     if not nominal_Ah and start > _LARGEST_AH:
         found.append(f"it starts at {start:.4g} Ah, more than any cell holds: check the unit")
-    usual = max(start, nominal_Ah or float(np.median(values)))
+    usual = max(start, nominal_Ah or max(values[0], np.median(values)))
     if (high := values > _MOST * usual).any():
         found.append(
             f"it delivers {values.max():.4g} Ah at age {capacity.cycle[values.argmax()]:g}, "
-            f"against {usual:.4g} Ah at first ({high.sum():,} such rows): check those rows, which "
-            "may sum several discharges"
+            f"against {usual:.4g} Ah at first (rows as high: {high.sum():,}): check those rows, "
+            "which may sum several discharges"
         )
     elif (row := _lasting_rise(values)) is not None:
         found.append(

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 _LITTER = ("thumbs.db", "desktop.ini", "__macosx")
 
 
-def natural_order(path: Path) -> list[str]:
+def natural_order(path: Path | str) -> list[str]:
     """A sort key under which part2 comes before part10."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", str(path))]
 

@@ -78,7 +78,7 @@ def test_ids_match_though_a_spreadsheet_changed_them(tmp_path):
     facts_in(tmp_path, "cell_id,batch\n7,x\nab,y\n")
     path = save(ROWS[:4].assign(cell_id=["007", "007", "AB", "AB"]), tmp_path / "a.csv")
     cells = read_cells(path, nominal_Ah=2, metadata=tmp_path / "cells.csv")
-    assert [cell.batch for cell in cells] == ["x", "y"]
+    assert {cell.cell_id: cell.batch for cell in cells} == {"007": "x", "AB": "y"}
 
 
 @pytest.mark.parametrize(

@@ -51,13 +51,14 @@ def find_cycles(samples: Samples, steps: Steps) -> Cycles:
         samples.notes.append(
             f"no charge is logged before {count:,} discharges: told by the voltage"
         )
-    discharges = full_discharges(steps, counter)
+    spans = full_discharges(steps, counter)
+    discharges = spans[:, 1]
     number = _number(samples, steps, counter, discharges)
     limits.check_cycle_numbers(number[-1:])
     first = np.r_[0, np.flatnonzero(np.diff(number)) + 1]
     owner = np.repeat(np.arange(len(first)), np.diff(np.r_[first, len(number)]))
     out, into = (steps["charge_Ah"] * (steps["direction"] == sign) for sign in (-1, 1))
-    all_out, out = np.add.reduceat(out, first), only_largest(out, owner, discharges)
+    all_out, out = np.add.reduceat(out, first), only_largest(out, owner, spans)
     capacity, charged = np.add.reduceat(out, first), np.add.reduceat(into, first)
 
     begin, end = _span(out > _MAIN * capacity[owner], out > 0, first)

@@ -44,32 +44,35 @@ def unlogged_charges(steps: Steps, idle_A: float) -> np.ndarray:
 
 
 def full_discharges(steps: Steps, counter: np.ndarray) -> np.ndarray:
-    """The last step of each discharge that is more than a pulse and that a charge sets apart."""
+    """The first and last step of each discharge beyond a pulse that a charge sets apart."""
     active = np.flatnonzero(steps["charge_Ah"] > 0)
     if not active.size:
-        return active
+        return np.empty((0, 2), int)
     moved = (steps["charge_Ah"] * steps["direction"])[active]
     level = np.r_[0, np.cumsum(moved)].tolist()
     apart = np.r_[True, np.diff(counter[active]) != 0] | steps["recharged"][active]
     runs = np.flatnonzero(apart | np.r_[True, np.diff(np.sign(moved)) != 0])
     swing = _FULL * full_charge(np.abs(np.add.reduceat(moved, runs)))
-    ends = []
+    spans = []
     for start, stop in pairwise([*np.flatnonzero(apart).tolist(), len(active)]):
         part = level[start : stop + 1]
         turns = pairwise(turning_points(part, swing))
-        ends += [start + low - 1 for high, low in turns if part[low] < part[high]]
-    return active[ends]
+        spans += [(start + high, start + low - 1) for high, low in turns if part[low] < part[high]]
+    return active[np.array(spans, int).reshape(-1, 2)]
 
 
-def only_largest(out: np.ndarray, owner: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """The steps' discharged Ah, with only the largest discharge of a cycle that has several.
+def only_largest(out: np.ndarray, owner: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """The steps' discharged Ah, with only the largest discharge of a cycle that holds much else.
 
-    `owner` is each step's cycle, and `ends` is from `full_discharges`.
+    That is another discharge, or many shallow cycles. `owner` is each step's cycle, and `spans` is
+    from `full_discharges`.
     """
-    out = out.copy()
-    for cycle in np.flatnonzero(np.bincount(owner[ends]) > 1):
-        first, stop = owner.searchsorted([cycle, cycle + 1])
-        discharge = ends.searchsorted(np.arange(first, stop))
-        largest = np.bincount(discharge, out[first:stop]).argmax()
-        out[first:stop] *= discharge == largest
+    running, out = np.r_[0, np.cumsum(out)], out.copy()
+    sizes, cycles = running[spans[:, 1] + 1] - running[spans[:, 0]], owner[spans[:, 1]]
+    order = np.lexsort((sizes, cycles))
+    largest = order[np.diff(cycles[order], append=-1) != 0]
+    crowded = np.bincount(owner, out)[cycles[largest]] > (1 + _FULL) * sizes[largest]
+    for first, last in spans[largest[crowded]].tolist():
+        start, stop = owner.searchsorted([owner[last], owner[last] + 1])
+        out[start:first] = out[last + 1 : stop] = 0
     return out

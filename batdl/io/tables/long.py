@@ -23,6 +23,7 @@ from batdl.io.cyclers.metadata import parse_facts
 from batdl.io.cyclers.text import Table
 from batdl.io.cyclers.vocabulary import plain
 from batdl.io.facts import Facts, fact_named
+from batdl.io.sources import natural_order
 from batdl.io.tables.ages import Age, choose_age, days
 from batdl.io.tables.contents import Contents, capacities, finished
 from batdl.io.tables.further import CHANNELS, further_columns
@@ -82,7 +83,9 @@ def long_readers(path: Path, table: Table, roles: Roles, overrides: Overrides) -
     owners = fill_names(labels[rows], cell, notes) if cell else labels[rows]
 
     columns = {"cell": cell, "cycle" if age.unit == "cycles" else "age": age.column, role: capacity}
-    columns |= further.known | {k.removeprefix(FURTHER): c for k, c in further.numbers.items()}
+    columns |= further.known | {
+        k.removeprefix(FURTHER): c for k, c in further.numbers.items() if k in cycles
+    }
     template = Export(
         path,
         f"{table.format()}, one row per cycle",
@@ -106,7 +109,8 @@ def long_readers(path: Path, table: Table, roles: Roles, overrides: Overrides) -
         notes.append(f"the file is not UTF-8, and its names were read as {table.encoding}")
     steady = _steady_texts(contents, further.texts, cells, cell is not None, notes)
     whole = _Long(template, age, table.decimal, _remedy(roles, overrides, cell))
-    return {name: partial(whole.read, own, steady[name]) for name, own in cells.items()}
+    names = sorted(cells, key=natural_order)  # so that the order of the rows changes nothing
+    return {name: partial(whole.read, cells[name], steady[name]) for name in names}
 
 
 @dataclass(frozen=True)

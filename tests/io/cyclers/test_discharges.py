@@ -152,6 +152,24 @@ def test_check_ups_give_capacity_and_curve_where_ageing_is_partial(window, tmp_p
     }
 
 
+@pytest.mark.parametrize("depth", [0.04, 0.3])
+@pytest.mark.parametrize("counter", ["runs", "absent", "counts blocks"])
+def test_check_ups_are_found_whatever_the_cycle_counter_does(depth, counter, tmp_path):
+    emptied, refilled = (
+        step(-1, 1, lambda x: 3.6 - 0.6 * x, 12),
+        step(1, 1, lambda x: 3.2 + x / 2, 12),
+    )
+    plan = []
+    for Ah in CAPACITIES[:3]:
+        plan += [[emptied], [*cycle(Ah, current=0.4, rows=20), refilled]]
+        plan += [partial(0.5, 0.5 + depth)] * 20
+    frame = series(plan)[PLAIN]
+    if counter == "counts blocks":
+        frame["cycle"] = (frame.cycle - 1) // 22
+    cell = read(save(frame[PLAIN[counter == "absent" :]], tmp_path / "a.csv"))
+    np.testing.assert_allclose(cell[names.CAPACITY].values, CAPACITIES[:3], rtol=1e-3)
+
+
 def test_a_young_cell_with_one_check_up_is_not_taken_for_dead(tmp_path):
     frame = with_check_ups((0.25, 0.75))
     assert_capacities(read(save(frame[frame.cycle < 12], tmp_path / "a.csv")), [2])
