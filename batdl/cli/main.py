@@ -12,13 +12,17 @@ from batdl.errors import BatdlError
 
 # Each module has `add_arguments(parser)` and `run(args) -> exit status`; `train` is Hydra's.
 COMMANDS = {
+    "forecast": ("forecast", "forecast a lab's running cells, and say which tests can stop"),
     "train": ("train", "train and evaluate a model; takes Hydra overrides, such as model=ensemble"),
     "download": ("download", "fetch a public data set into the cache"),
     "inspect": ("inspect", "show what is understood of a cycler file"),
     "import": ("import_cells", "turn cycler files into a cell store"),
     "predict": ("predict", "apply a saved model to cycler files or a cell store"),
     "adapt": ("adapt", "adapt a saved model to a new campaign with a few finished cells"),
-    "whatif": ("whatif", "forecast ageing under a charging profile"),
+    "whatif": (
+        "whatif",
+        "forecast a test that has not begun, from its conditions or charging profile",
+    ),
     "compare": ("compare", "set runs side by side"),
 }
 
@@ -56,7 +60,7 @@ def _top_parser() -> argparse.ArgumentParser:
 
     parser = argparse.ArgumentParser(
         prog="batdl",
-        description="Forecast how lithium-ion cells will age from their first cycles.",
+        description="Forecast how lithium-ion cells will age.",
         epilog="`batdl COMMAND --help` describes a command.",
     )
     parser.add_argument("--version", action="version", version=f"batdl {__version__}")

@@ -22,6 +22,7 @@ from batdl.report.attention import Alert
 from batdl.report.cells import CellTable
 
 _SCRIPTS = ("common.js", "plots.js", "cell.js", "table.js", "groups.js", "main.js")
+_HALF_PAGE = 70  # characters
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def write_page(page: Page, path: Path) -> None:
     )
     environment.filters["wordy_columns"] = _wordy_columns
     environment.tests["table"] = lambda item: isinstance(item, Table)
+    environment.tests["wide"] = _is_wide
     data = {
         "cells": page.cells and page.cells.data(),
         "alerts": [{"title": alert.title, "rows": alert.rows} for alert in page.alerts],
@@ -110,6 +112,14 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     return value
+
+
+def _is_wide(item: Plot) -> bool:
+    """Whether it is a table that needs more than half the page."""
+    if not isinstance(item, Table):
+        return False
+    columns = zip(item.columns, *item.rows, strict=False)
+    return sum(max(map(len, column)) + 3 for column in columns) > _HALF_PAGE
 
 
 def _wordy_columns(table: Table) -> set[int]:

@@ -41,7 +41,7 @@ const unpack = (texts = []) =>
 /** The end of the axis that all lives are drawn on. A few very long intervals run off it. */
 const AXIS_END = (() => {
   const lives = ROWS.map((row) => Math.max(row.life ?? 0, row.observed ?? 0)).sort((a, b) => a - b);
-  return 1.25 * Math.max(lives[Math.floor(0.97 * lives.length)] ?? 1, SPEC ?? 0);
+  return 1.15 * Math.max(lives[Math.floor(0.95 * lives.length)] ?? 1, SPEC ?? 0);
 })();
 
 /** Marks on that axis, each `[class, from]` or `[class, from, to]`, and the spec. */

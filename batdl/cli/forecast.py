@@ -1,0 +1,150 @@
+"""`batdl forecast`: learn from a lab's cells, forecast the running ones, say which can stop."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from batdl.cli.reading import add_cell_options, cell_options
+from batdl.console import print_table, show_notes
+from batdl.errors import BatdlError
+from batdl.preprocess.reference import REFERENCES
+
+if TYPE_CHECKING:
+    from batdl.report.page import Page
+    from batdl.run.campaign.campaign import Campaign
+
+log = logging.getLogger(__name__)
+
+_DEMO_FOLDER = Path("outputs", "demo")
+_DEMO_WEEK = 100  # cycles
+_MOST_ROWS = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_cell_options(parser, required=False)
+    add = parser.add_argument
+    add("--out", type=Path, metavar="DIR", help="give the same folder each time, to see what moved")
+    add(
+        "--spec", type=float, metavar="LIFE", help="the life to reach: advises which tests can stop"
+    )
+    add("--confidence", type=float, metavar="P", help="how sure a stop must be; default: 0.95")
+    add(
+        "--group-by",
+        action="append",
+        metavar="NAME",
+        help="protocol (default), batch or a condition; repeat it to combine",
+    )
+    add(
+        "--model",
+        type=Path,
+        metavar="MODEL",
+        help="an earlier campaign's model/, to learn from too",
+    )
+    add(
+        "--eol-fraction",
+        type=float,
+        metavar="SHARE",
+        help="the share of capacity that ends life; default: 0.8",
+    )
+    add(
+        "--eol-reference",
+        choices=REFERENCES,
+        help="the capacity that it is a share of; default: nominal",
+    )
+    add("--overwrite", action="store_true", help="replace another command's results in DIR")
+    add("--demo", action="store_true", help="run on a simulated campaign, in place of PATH")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.demo == bool(args.paths):
+        raise BatdlError(
+            "Give either your cells' files or --demo, as in: batdl forecast capacity.csv "
+            "--metadata cells.csv --out forecast"
+        )
+    if not args.demo and not args.out:
+        raise BatdlError("Name a folder for the results, such as --out forecast.")
+    if args.confidence is not None and args.spec is None and not args.demo:
+        raise BatdlError("--confidence is about reaching a spec. Give --spec too.")
+    from batdl.run.campaign.outputs import open_folder, write_campaign
+
+    out = args.out or _DEMO_FOLDER
+    open_folder(out, args.overwrite, args.demo)
+    names = ("spec", "confidence", "group_by", "model", "eol_fraction", "eol_reference")
+    options = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    campaign = _demo(out, options) if args.demo else _own(args, options)
+    _show(campaign, write_campaign(campaign, out, args.overwrite))
+    print(f"\nReport: {out / 'report.html'}")
+    return int(bool(campaign.left_out))
+
+
+def _own(args: argparse.Namespace, options: dict[str, Any]) -> Campaign:
+    from batdl.io.importer import read_cells
+    from batdl.run.campaign.cache import ReadCache
+    from batdl.run.campaign.campaign import forecast_campaign
+
+    if args.out.resolve() in [path.resolve() for path in args.paths]:
+        raise BatdlError(
+            f"The results would be read as cells next time. Choose another --out, such as "
+            f"{args.out / 'forecast'}."
+        )
+    cache = ReadCache(args.out / "cache")
+    unread: dict[str, str] = {}
+    cells = read_cells(
+        args.paths, unread=unread, cache=cache, skip=[args.out], **cell_options(args)
+    )
+    try:
+        campaign = forecast_campaign(cells, **options)
+    finally:
+        failures = [f"Could not read {name}: {why}" for name, why in unread.items()]
+        show_notes(failures, logging.WARNING)
+    cache.prune()
+    if cache.files_unchanged:
+        log.info(
+            "Files read: %d. Unchanged, so not read again: %d.",
+            cache.files_read,
+            cache.files_unchanged,
+        )
+    show_notes(campaign.notes, logging.INFO)
+    show_notes(campaign.left_out, logging.WARNING)
+    return replace(campaign, left_out=[*failures, *campaign.left_out])
+
+
+def _demo(out: Path, options: dict[str, Any]) -> Campaign:
+    """A first run also makes last week's forecast, so that the report has changes to show."""
+    from batdl.run.campaign.campaign import forecast_campaign
+    from batdl.run.campaign.history import read_history, record
+    from batdl.run.campaign.outputs import snapshot
+    from batdl.simulate.campaign import SPEC, TODAY, simulate_campaign
+
+    options = {"spec": SPEC} | options
+    if not read_history(out):
+        before = forecast_campaign(simulate_campaign(TODAY - _DEMO_WEEK), **options)
+        record(out, [], snapshot(before, datetime.now() - timedelta(weeks=1)))
+    return forecast_campaign(simulate_campaign(), **options)
+
+
+def _show(campaign: Campaign, page: Page) -> None:
+    from batdl.report.tables import forecast_table
+    from batdl.run.campaign.page import group_table
+    from batdl.run.notices import inputs_line
+
+    assert page.cells is not None
+    log.info("%s", inputs_line(campaign.inputs, "--ignore NAME"))
+    tables = [forecast_table(page.cells.entries, drivers=0)] if campaign.forecasts else []
+    for table in (*tables, group_table(campaign)):
+        more = f"The report has all {len(table.rows):,}. " * (len(table.rows) > _MOST_ROWS)
+        print_table(replace(table, rows=table.rows[:_MOST_ROWS], caption=more + table.caption))
+    running = len(campaign.forecasts)
+    kind = "SIMULATED cells" if campaign.simulated else "Cells"
+    print(
+        f"\n{kind}: {running} running, {len(campaign.entries) - running} finished. {page.summary}"
+    )
+    if campaign.backtest.enough:
+        print(campaign.backtest)
+    for alert in page.alerts:
+        print(f"- {alert.title}. {alert.text}")

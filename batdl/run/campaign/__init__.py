@@ -1,0 +1,1 @@
+"""`batdl forecast`: a lab's campaign in progress, from its cells to what can stop."""

@@ -1,0 +1,209 @@
+"""Learning from a lab's finished and running cells, and forecasting the running ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from batdl.cell import CAPACITY_CURVE, Cell
+from batdl.decisions.advice import CONFIDENCE, Spec
+from batdl.decisions.grouping import default_grouping, group_labels
+from batdl.decisions.groups import compare_groups
+from batdl.errors import BatdlError
+from batdl.forecast import Forecast
+from batdl.models.base import Model, load_model
+from batdl.models.remaining_life import RemainingLife
+from batdl.report.cells import Entry, Grouping
+from batdl.run.campaign.backtest import Backtest
+from batdl.run.campaign.columns import group_columns, running_columns
+from batdl.run.notices import inputs_read, with_warnings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    """What `forecast_campaign` found.
+
+    Attributes:
+        model: It has learned from these cells; give it to a later campaign.
+        entries: Each cell with its measured fade and, if it is running, forecast and verdict.
+            The running ones come first.
+        backtest: How well the finished cells were forecast by models that had not seen them.
+        left_out: A line for each cell or file that could not be used.
+        notes: What was repaired or assumed.
+    """
+
+    model: RemainingLife
+    entries: Sequence[Entry] = field(repr=False)
+    spec: Spec | None
+    group_by: Sequence[str]
+    backtest: Backtest = field(repr=False)
+    left_out: Sequence[str] = field(repr=False)
+    notes: Sequence[str] = field(repr=False)
+
+    @property
+    def forecasts(self) -> list[Forecast]:
+        """One for each running cell."""
+        return [entry.forecast for entry in self.entries if entry.forecast]
+
+    @property
+    def predictions(self) -> pd.DataFrame:
+        """A row for each running cell, as in `predictions.csv`."""
+        return self._frame(running_columns(self.entries, self.spec))
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """A row for each group, as in `groups.csv`."""
+        return self._frame(group_columns(self.grouping, self.group_by, self.age_unit))
+
+    def write(self, out: str | Path, *, overwrite: bool = False) -> None:
+        """Write the tables, the report and the model, as `batdl forecast --out` does."""
+        from batdl.run.campaign.outputs import write_campaign
+
+        write_campaign(self, Path(out), overwrite)
+
+    @property
+    def age_unit(self) -> str:
+        return self.entries[0].cell.age_unit
+
+    @property
+    def inputs(self) -> dict[str, str]:
+        """The channels and conditions that the model read, and those that it did not."""
+        return inputs_read(self.model, [entry.cell for entry in self.entries])
+
+    @property
+    def simulated(self) -> bool:
+        return self.model.domain.simulated
+
+    @cached_property
+    def grouping(self) -> Grouping:
+        return self.grouped(self.group_by)
+
+    def grouped(self, by: Sequence[str]) -> Grouping:
+        """The groups by other names than `group_by`."""
+        cells = [entry.cell for entry in self.entries]
+        labels = group_labels(cells, by)
+        lives = [entry.forecast or float(entry.fade.life or 0) for entry in self.entries]
+        spec = self.spec.life if self.spec else None
+        return Grouping(labels, compare_groups(cells, lives, labels, spec))
+
+    def _frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        import pandas as pd
+
+        frame = pd.DataFrame(columns)
+        return frame.assign(simulated=True) if self.simulated else frame
+
+
+def forecast_campaign(
+    cells: Iterable[Cell],
+    *,
+    spec: float | None = None,
+    confidence: float = CONFIDENCE,
+    group_by: str | Sequence[str] | None = None,
+    model: Model | str | Path | None = None,
+    eol_fraction: float | None = None,
+    eol_reference: str | None = None,
+) -> Campaign:
+    """What `batdl forecast` does, as in `forecast_campaign(cells, spec=1000).predictions`.
+
+    Args:
+        cells: Finished and running ones, in any number.
+        spec: The life that a cell must reach. With it, each running cell gets advice.
+        confidence: How probable a verdict must be before the advice is to stop.
+        group_by: `protocol`, `batch` or conditions. By default, what makes cells replicates.
+        model: An earlier campaign's model, or its folder, whose cells are learned from too.
+        eol_fraction: The share of capacity that ends life: that model's, or else 0.8.
+        eol_reference: What it is a share of, `nominal` or `initial`: that model's, or `nominal`.
+    """
+    target = None if spec is None else Spec(spec, confidence)
+    start = starting_model(model, eol_fraction, eol_reference)
+    usable, left_out = _usable(start, (_lightened(cell, start.early_cycles) for cell in cells))
+    by = [group_by] if isinstance(group_by, str) else list(group_by or default_grouping(usable))
+    group_labels(usable, by)  # a wrong name should not wait for the fit
+    fitted = start.fit(usable) if model is None else start.updated(usable)
+
+    fades = [fitted.fade(cell) for cell in usable]
+    running = [cell for cell, fade in zip(usable, fades, strict=True) if fade.life is None]
+    forecasts = {
+        c: with_warnings(f, c) for c, f in zip(running, fitted.predict(running), strict=True)
+    }
+    verdicts = (
+        dict(zip(running, target.judge([*forecasts.values()]), strict=True)) if target else {}
+    )
+    entries = [
+        Entry(cell, fade, forecasts.get(cell), verdict=verdicts.get(cell))
+        for cell, fade in zip(usable, fades, strict=True)
+    ]
+    entries.sort(key=lambda entry: entry.forecast is None)
+    notes = [
+        f"{cell.cell_id}: {note}"
+        for cell in usable
+        for note in (*cell.notes, *fitted.view(cell).notes)
+    ]
+    return Campaign(fitted, entries, target, by, Backtest.of(fitted, entries), left_out, notes)
+
+
+def starting_model(
+    earlier: Model | str | Path | None, eol_fraction: float | None, eol_reference: str | None
+) -> RemainingLife:
+    """An untrained model, or the earlier one if it means the same by end of life."""
+    given: dict[str, Any] = {"eol_fraction": eol_fraction, "eol_reference": eol_reference}
+    given = {name: value for name, value in given.items() if value is not None}
+    if earlier is None:
+        return RemainingLife(**given)
+    model = earlier if isinstance(earlier, Model) else load_model(earlier)
+    name = "The model" if isinstance(earlier, Model) else str(earlier)
+    if not isinstance(model, RemainingLife):
+        raise BatdlError(
+            f"{name} is a {type(model).__name__}, which cannot learn from running cells. Give the "
+            "model/ of an earlier `batdl forecast` or of model=remaining_life, or apply this one "
+            "with `batdl predict`."
+        )
+    for setting, value in given.items():
+        if getattr(model, setting) != value:
+            raise BatdlError(
+                f"{name} learned lives at {setting}={getattr(model, setting)}, not {value}. Leave "
+                "that option out, or give the earlier campaign's files in place of its model."
+            )
+    return model
+
+
+def _lightened(cell: Cell, early_cycles: int) -> Cell:
+    """The cell in memory, less the curves and profiles that the model will not read."""
+    channels = dict(cell.channels)
+    for name, channel in channels.items():
+        if channel.values.ndim > 1:
+            count = early_cycles if name == CAPACITY_CURVE else 1
+            channels[name] = channel.rows(np.arange(len(channel)) < count)
+    return replace(cell, channels=channels)
+
+
+def _usable(model: Model, cells: Iterable[Cell]) -> tuple[list[Cell], list[str]]:
+    usable: dict[str, Cell] = {}
+    left_out = []
+    for cell in cells:
+        if cell.cell_id in usable:
+            raise BatdlError(f"Two cells are named {cell.cell_id}. Rename one.")
+        if reason := model.why_not_train(cell):
+            left_out.append(f"Left out {cell.cell_id}: {reason}.")
+        else:
+            usable[cell.cell_id] = cell
+    if not usable:
+        raise BatdlError(
+            " ".join(["There is no cell to forecast or to learn from.", *left_out[:3]])
+        )
+    units = {cell.age_unit: cell.cell_id for cell in usable.values()}
+    if len(units) > 1:
+        examples = " and ".join(f"{name} in {unit}" for unit, name in units.items())
+        raise BatdlError(
+            f"The cells' ages are in different units: {examples}. Forecast each kind by itself, or "
+            "read them all with one --age-unit."
+        )
+    return list(usable.values()), left_out

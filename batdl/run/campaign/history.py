@@ -1,0 +1,83 @@
+"""`history.json`: each earlier run's forecasts, so that a rerun shows how they moved."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from batdl.atomic import write_text
+from batdl.errors import BatdlError
+from batdl.report.cells import Earlier
+
+FORMAT = "batdl-forecast-history"
+VERSION = 1
+FILE = "history.json"
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One run.
+
+    Attributes:
+        ages: Each cell's last measurement, finished or not.
+        forecasts: For each running cell, its life, the interval's ends and the advice or None.
+    """
+
+    date: str
+    eol_fraction: float
+    eol_reference: str
+    age_unit: str
+    simulated: bool
+    ages: Mapping[str, float]
+    forecasts: Mapping[str, tuple[float, float, float, str | None]]
+
+    def comparable(self, other: Snapshot) -> bool:
+        """Whether a life means the same in both."""
+        names = ("eol_fraction", "eol_reference", "age_unit", "simulated")
+        return all(getattr(self, name) == getattr(other, name) for name in names)
+
+    def of(self, cell_id: str) -> Earlier:
+        return Earlier(self.date, self.ages[cell_id], *self.forecasts[cell_id])
+
+
+def read_history(folder: Path) -> list[Snapshot]:
+    """The runs that have written to a folder, oldest first."""
+    path = folder / FILE
+    if not path.exists():
+        return []
+    try:
+        document = json.loads(path.read_text(encoding="utf-8"))
+        if document["format"] != FORMAT:
+            raise ValueError("it is of another format")
+        if document["version"] > VERSION:
+            raise BatdlError(
+                f"{path} is a history of version {document['version']}, and this batdl reads up "
+                f"to version {VERSION}. Upgrade batdl."
+            )
+        runs = [Snapshot(**run) for run in document["runs"]]
+        for run in runs:
+            for cell_id in run.forecasts:
+                run.of(cell_id)
+    except (ValueError, KeyError, TypeError) as error:
+        raise BatdlError(
+            f"{path} is damaged ({error}). Restore it, or delete it and add --overwrite: only the "
+            "record of earlier forecasts is lost."
+        ) from error
+    return runs
+
+
+def record(folder: Path, history: Sequence[Snapshot], now: Snapshot) -> list[Snapshot]:
+    """Add a run to the history, and return the earlier ones to compare it with.
+
+    A run on the same measurements as the last takes its place, so that trying another spec or
+    grouping does not hide what moved since the files last grew.
+    """
+    earlier = [run for run in history if run.comparable(now)]
+    if earlier and earlier[-1].ages == now.ages:
+        history = [run for run in history if run is not earlier[-1]]
+        earlier = earlier[:-1] or earlier
+    document = {"format": FORMAT, "version": VERSION, "runs": list(map(asdict, [*history, now]))}
+    write_text(folder / FILE, json.dumps(document))
+    return earlier

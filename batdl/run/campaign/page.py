@@ -1,0 +1,195 @@
+"""What a campaign's report says."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+from batdl import __version__
+from batdl.decisions.advice import Advice, Spec
+from batdl.decisions.grouping import varied
+from batdl.decisions.groups import ASSUMED_SCATTER
+from batdl.plots import Table
+from batdl.report.attention import Alert, about, counted, forecast_alerts
+from batdl.report.cells import CellTable, Entry
+from batdl.report.page import Page
+from batdl.report.tables import end_of_life, format_chance, format_interval, format_life
+from batdl.run.campaign.campaign import Campaign
+from batdl.run.campaign.history import Snapshot
+
+_LEAST_COVERAGE = 0.75
+_MOST_GROUPINGS = 12
+
+
+def campaign_page(
+    campaign: Campaign, entries: Sequence[Entry], last: Snapshot | None, ran_before: bool
+) -> Page:
+    """The report, given the entries with their earlier forecasts and the last run to compare."""
+    unit, spec, backtest = campaign.age_unit, campaign.spec, campaign.backtest
+    summary = f"Ages are in {unit}, and end of life is at {end_of_life(campaign.model)}."
+    if spec:
+        summary += f" The spec is {spec.life:g} {unit}."
+    if last:
+        summary += f" Changes are since the run of {last.date}."
+    elif ran_before:
+        summary += " Earlier runs counted life in another way, so they are not compared."
+    return Page(
+        title=f"Forecast for a campaign of {counted(len(entries), 'cell')}",
+        summary=summary,
+        simulated=campaign.simulated,
+        headlines=_headlines(campaign),
+        alerts=[
+            *(_advice_alerts(entries, spec, unit) if spec else []),
+            *forecast_alerts(entries, campaign.left_out),
+            *(_change_alerts(entries, last) if last else []),
+            *_backtest_alerts(campaign),
+        ],
+        cells=_cell_table(campaign, entries),
+        sections={
+            "Backtest": [backtest.table(), *backtest.plots(unit)] if backtest.enough else [],
+            "The model": campaign.model.plots(),
+        },
+        notes={"Cells left out": campaign.left_out, "Repairs and notes": campaign.notes},
+        provenance={**campaign.inputs, "Version": f"batdl {__version__}"},
+    )
+
+
+def group_table(campaign: Campaign) -> Table:
+    """The groups, for the terminal."""
+    unit, groups = campaign.age_unit, campaign.grouping.groups
+    rows = [
+        [
+            group.group,
+            f"{group.n_finished} of {group.n_cells}",
+            format_life(group.median_life, unit),
+            format_interval(group.median_life_low, group.median_life_high, unit),
+            format_life(group.b10_life, unit),
+            format_chance(group.p_best),
+        ]
+        for group in groups
+    ]
+    columns = [
+        ", ".join(campaign.group_by),
+        "finished",
+        "median life",
+        "90% interval",
+        "B10",
+        "P(best)",
+    ]
+    caption = (
+        f"Too few replicates to measure the scatter between like cells: {ASSUMED_SCATTER:.0%} is "
+        "assumed."
+    )
+    return Table(f"Each group, in {unit}", columns, rows, caption * groups[0].scatter_assumed)
+
+
+def _cell_table(campaign: Campaign, entries: Sequence[Entry]) -> CellTable:
+    names = varied([entry.cell for entry in entries])[:_MOST_GROUPINGS]
+    groupings = {", ".join(campaign.group_by) or "nothing": campaign.grouping}
+    groupings |= {name: campaign.grouped([name]) for name in names if name not in groupings}
+    spec = campaign.spec.life if campaign.spec else None
+    return CellTable(entries, campaign.model.eol_fraction, spec, groupings)
+
+
+def _headlines(campaign: Campaign) -> dict[str, str]:
+    running, backtest = len(campaign.forecasts), campaign.backtest
+    headlines = {"running": f"{running:,}", "finished": f"{len(campaign.entries) - running:,}"}
+    if campaign.spec:
+        advice = Counter(entry.verdict.advice for entry in campaign.entries if entry.verdict)
+        headlines["tests can stop"] = f"{running - advice[Advice.CONTINUE]:,}"
+    if backtest.enough:
+        headlines["mean error in the backtest"] = f"{backtest.error:.1%}"
+        headlines["of its 90% intervals held"] = f"{backtest.coverage:.0%}"
+    best, *others = sorted(campaign.grouping.groups, key=lambda group: -group.p_best)
+    if others:
+        headlines[f"likely best: {best.group}"] = format_chance(best.p_best)
+    return headlines
+
+
+def _advice_alerts(entries: Sequence[Entry], spec: Spec, unit: str) -> list[Alert]:
+    def advised(advice: Advice) -> list[Entry]:
+        return [entry for entry in entries if entry.verdict and entry.verdict.advice == advice]
+
+    def saving(advice: Advice) -> str:
+        left = sum(min(e.life or 0, spec.life) - e.fade.last_cycle for e in advised(advice))
+        return f"Stopping now saves about {left:,.0f} {unit} of testing."
+
+    goal, sure = f"{spec.life:g} {unit}", f"at least {100 * spec.confidence:g}% likely"
+    fail, succeed = Advice.WILL_FAIL, Advice.WILL_PASS
+    return [
+        *about(
+            entries,
+            set(advised(fail)).__contains__,
+            "bad",
+            "Stop {}: will fail",
+            f"Each is {sure} to fall short of {goal}. {saving(fail)}",
+        ),
+        *about(
+            entries,
+            set(advised(succeed)).__contains__,
+            "good",
+            "Stop {}: will pass",
+            f"Each is {sure} to reach {goal}. {saving(succeed)}",
+        ),
+        *about(
+            entries,
+            set(advised(Advice.HAS_PASSED)).__contains__,
+            "good",
+            "Stop {}: passed already",
+            f"Each has run {goal}.",
+        ),
+    ]
+
+
+def _change_alerts(entries: Sequence[Entry], last: Snapshot) -> list[Alert]:
+    def surprising(entry: Entry) -> bool:
+        run, life = entry.earlier[-1] if entry.earlier else None, entry.life or 0
+        return entry.cell.cell_id in last.forecasts and bool(
+            run and not run.low <= life <= run.high
+        )
+
+    def idle(entry: Entry) -> bool:
+        return bool(entry.forecast) and last.ages.get(entry.cell.cell_id) == entry.fade.last_cycle
+
+    def ended(entry: Entry) -> bool:
+        return entry.cell.cell_id in last.forecasts and not entry.forecast
+
+    alerts = [
+        *about(
+            entries,
+            surprising,
+            "warning",
+            "{} moved more than expected",
+            "The life is now outside the interval that the last run gave.",
+        ),
+        *about(
+            entries,
+            ended,
+            "note",
+            "{} finished since the last run",
+            "Each cell's view shows its earlier forecasts.",
+        ),
+        *about(
+            entries,
+            idle,
+            "note",
+            "{} with no new measurement",
+            "The test was stopped or paused, or its file was not exported again.",
+        ),
+    ]
+    if gone := sorted(set(last.ages) - {entry.cell.cell_id for entry in entries}):
+        names = ", ".join(gone[:5]) + " and more" * (len(gone) > 5)
+        text = (
+            f"The last run had {names}. Keep finished and stopped cells in: they teach the model."
+        )
+        alerts.append(Alert("warning", f"{counted(len(gone), 'cell')} no longer given", text))
+    return alerts
+
+
+def _backtest_alerts(campaign: Campaign) -> list[Alert]:
+    backtest = campaign.backtest
+    if not backtest.enough:
+        return [Alert("warning", "No backtest yet", str(backtest))]
+    if backtest.coverage < _LEAST_COVERAGE:
+        return [Alert("warning", "The intervals were too narrow", str(backtest))]
+    return []
