@@ -19,6 +19,8 @@ GROUPS = {
     "cells": ("commands", "cell_rows"),
     "ensemble": ("ensemble", "rows"),
     "startup": ("commands", "startup_rows"),
+    "predict": ("commands", "predict_rows"),
+    "forecast": ("commands", "forecast_rows"),
     "import": ("importing", "rows"),
     "import_scaling": ("importing", "scaling_rows"),
 }

@@ -1,0 +1,154 @@
+"""Public campaigns replayed as if in progress: what the advice to stop saves, and what it costs."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+import batdl
+from batdl.cell import CAPACITY, Cell
+from batdl.decisions.advice import Advice
+from batdl.decisions.grouping import varied
+from batdl.plots import Table
+from batdl.preprocess.labels import observed_fade
+from batdl.run.campaign.campaign import forecast_campaign
+from papers.runner import Runner
+
+CAMPAIGNS = ("severson", "hust", "isu")
+_REVIEWS = 15  # in the time that a cell takes to reach the spec
+_CELLS_PER_CHANNEL = 3
+_ORDERS = 3
+_DIED = 0.3
+_LARGE_GROUP = 10
+
+
+class Outcome(NamedTuple):
+    """Of one replay. `saved` is a share of running each cell to the spec or to its death."""
+
+    saved: float
+    stopped: int
+    wrong: int
+
+
+def tables(runner: Runner) -> Iterator[Table]:
+    """No run is trained, so the runner goes unused."""
+    campaigns = {name: list(batdl.load_data(name)) for name in CAMPAIGNS}
+    yield group_coverage(campaigns)
+    columns = [
+        "data",
+        "spec",
+        "cycling saved (%)",
+        "stopped early",
+        "wrong",
+        "% of stops",
+        "% of cells",
+    ]
+    yield Table(
+        "Stopping as advised: all cells start together",
+        columns,
+        [_row(name, cells, [cells], len(cells)) for name, cells in campaigns.items()],
+    )
+    rows = []
+    for name, cells in campaigns.items():
+        orders = (np.random.default_rng(seed).permutation(len(cells)) for seed in range(_ORDERS))
+        queues = [[cells[index] for index in order] for order in orders]
+        rows.append(_row(name, cells, queues, len(cells) // _CELLS_PER_CHANNEL))
+    caption = f"Mean ± standard deviation over {_ORDERS} random orders of the queue."
+    title = f"Stopping as advised: one channel for every {_CELLS_PER_CHANNEL} cells"
+    yield Table(title, columns, rows, caption)
+
+
+def replay(queue: Sequence[Cell], spec: float, channels: int) -> Outcome:
+    """Test the cells in this order, and stop each when it dies, passes, or is advised to stop.
+
+    At each review a new model learns from what the cells have shown by then, and from nothing
+    else: a stopped cell stays as it was, alive, for good. A free channel is filled at a review.
+    """
+    lives = {cell: _life(cell) for cell in queue}
+    waiting, step = list(queue), spec / _REVIEWS
+    reviews_had: dict[Cell, int] = {}  # of the cells on test
+    seen: dict[Cell, Cell] = {}
+    saved, verdicts = 0.0, []
+    while waiting or reviews_had:
+        while waiting and len(reviews_had) < channels:
+            reviews_had[waiting.pop(0)] = 0
+        for cell in list(reviews_had):
+            reviews_had[cell] += 1
+            seen[cell] = as_seen(cell, reviews_had[cell] * step)
+            if reviews_had[cell] == _REVIEWS or _has_died(seen[cell]):
+                del reviews_had[cell]
+        if not reviews_had or not any(map(_has_died, seen.values())):
+            continue  # an extrapolation never stops a test
+        campaign = forecast_campaign(seen.values(), spec=spec)
+        advice = {e.cell.cell_id: e.verdict.advice for e in campaign.entries if e.verdict}
+        for cell in list(reviews_had):
+            if (verdict := advice.get(cell.cell_id)) in (Advice.WILL_PASS, Advice.WILL_FAIL):
+                saved += max(min(lives[cell], spec) - reviews_had.pop(cell) * step, 0)
+                verdicts.append((verdict == Advice.WILL_PASS) == (lives[cell] >= spec))
+    whole = sum(min(life, spec) for life in lives.values())
+    return Outcome(saved / whole, len(verdicts), verdicts.count(False))
+
+
+def as_seen(cell: Cell, age: float) -> Cell:
+    """A cell at this age. Its published life is known once its record shows it, or has ended."""
+    cut, life = cell.until(age), _life(cell)
+    rows = cell[CAPACITY].cycle
+    shown = life <= age and (rows[-1] <= age or np.any((life <= rows) & (rows <= age)))
+    return replace(cut, cycle_life=cell.cycle_life) if shown else cut
+
+
+def group_coverage(campaigns: dict[str, list[Cell]]) -> Table:
+    """Whether the groups' intervals, early in a campaign, hold the medians that they came to."""
+    rows = []
+    for name, cells in campaigns.items():
+        lives = {cell.cell_id: _life(cell) for cell in cells}
+        age = float(np.quantile(list(lives.values()), _DIED))
+        campaign = forecast_campaign(as_seen(cell, age) for cell in cells)
+        held: dict[bool, list[bool]] = {False: [], True: []}
+        for by in ([], *([each] for each in varied(cells))):
+            grouping = campaign.grouped(by)
+            members = list(zip(grouping.labels, campaign.entries, strict=True))
+            for group in grouping.groups:
+                if group.n_finished <= group.n_cells / 2:  # else the median is known already
+                    own = [lives[e.cell.cell_id] for label, e in members if label == group.group]
+                    inside = group.median_life_low <= np.median(own) <= group.median_life_high
+                    held[group.n_cells >= _LARGE_GROUP].append(bool(inside))
+        rows.append([name, f"{age:.0f}", *(f"{sum(h)} of {len(h)}" for h in held.values())])
+    columns = ["data", "at age", f"groups under {_LARGE_GROUP} cells", "larger groups"]
+    caption = "By protocol, batch and each condition, and all cells as one; mostly running groups."
+    title = f"90% intervals that held the group's final median, when {_DIED:.0%} had died"
+    return Table(title, columns, rows, caption)
+
+
+def _row(
+    name: str, cells: Sequence[Cell], queues: Sequence[Sequence[Cell]], channels: int
+) -> list[str]:
+    print(f"Replaying {name} on {channels} channels", file=sys.stderr)
+    spec = float(np.median([_life(cell) for cell in cells]))
+    saved, stopped, wrong = np.array([replay(queue, spec, channels) for queue in queues]).T
+    figures = (
+        100 * saved,
+        stopped,
+        wrong,
+        100 * wrong / np.maximum(stopped, 1),
+        100 * wrong / len(cells),
+    )
+    return [name, f"{spec:.0f} {cells[0].age_unit}", *map(_spread, figures)]
+
+
+def _spread(values: np.ndarray) -> str:
+    return f"{values.mean():.3g}" + (f" ± {values.std(ddof=1):.1f}" if len(values) > 1 else "")
+
+
+def _life(cell: Cell) -> float:
+    life = observed_fade(cell, 0.8).life
+    assert life is not None, f"{cell.cell_id} never finished, so a verdict on it cannot be checked"
+    return life
+
+
+def _has_died(cell: Cell) -> bool:
+    return CAPACITY in cell and observed_fade(cell, 0.8).life is not None
