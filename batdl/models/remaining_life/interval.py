@@ -8,7 +8,8 @@ import numpy as np
 
 from batdl.uncertainty.calibration import LEVEL
 
-_PRIOR_CELLS = 3.0  # the pull of each slope towards zero
+_PRIOR_GROUPS = 1.0  # the pull of each slope towards zero
+_DOUBT = 8  # groups: with so few, the interval is made to hold 95% of the errors seen
 _SPAN = (0.05, 2.3)  # of a half-width
 
 
@@ -32,13 +33,13 @@ class Interval:
     bound: float
 
     @classmethod
-    def of(cls, inputs: np.ndarray, errors: np.ndarray, cells: int) -> Interval:
-        """Rows of one cell err alike, so all of them together count as one."""
+    def of(cls, inputs: np.ndarray, errors: np.ndarray, groups: int) -> Interval:
+        """Rows of one cell and its replicates err alike, so all of them together count as one."""
         from scipy.optimize import minimize
 
         span, centre = np.quantile(inputs, [0.01, 0.99], axis=0), inputs.mean(axis=0)
         design, sizes = _design(inputs, span, centre), np.abs(errors) + 0.01
-        pull = np.append(0, np.full(design.shape[1] - 1, _PRIOR_CELLS / cells))
+        pull = np.append(0, np.full(design.shape[1] - 1, _PRIOR_GROUPS / groups))
 
         def misfit(slopes: np.ndarray) -> tuple[float, np.ndarray]:  # of Laplace errors
             ratio = sizes * np.exp(-design @ slopes)
@@ -47,7 +48,7 @@ class Interval:
 
         start = np.append(np.log(sizes.mean()), np.zeros(design.shape[1] - 1))
         slopes = minimize(misfit, start, jac=True, method="L-BFGS-B").x
-        level = min(LEVEL * (1 + 1 / cells), 1.0)
+        level = LEVEL + (1 - LEVEL) * _DOUBT / (_DOUBT + groups)
         return cls(centre, span, slopes, float(np.quantile(sizes / np.exp(design @ slopes), level)))
 
     def half_width(self, inputs: np.ndarray) -> np.ndarray:
@@ -56,7 +57,7 @@ class Interval:
 
 
 def interval_inputs(age: np.ndarray, growth: np.ndarray, by_member: np.ndarray) -> np.ndarray:
-    spread = np.abs(log_remaining(by_member[:, 2:]) - log_remaining(growth)[:, None]).mean(axis=1)
+    spread = np.abs(log_remaining(by_member[:, -3:]) - log_remaining(growth)[:, None]).mean(axis=1)
     return np.column_stack([np.log(age), np.log(growth + 0.01), np.log(spread + 0.05)])
 
 

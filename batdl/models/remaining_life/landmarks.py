@@ -19,7 +19,7 @@ from batdl.models.remaining_life.moments import STEP, Moments
 from batdl.training.context import Context
 
 SPACING = STEP**2
-_FEWEST_FINISHED = 10
+_GROUPS = (8, 20)  # of finished replicates: a process is unused up to the first, whole at the last
 _MOST_CELLS = 400
 _PRIOR_WEIGHT, _PRIOR_CELLS = 0.5, 15
 _TRUST = 2.5  # the factor by which a process may depart from the pooled growth
@@ -61,6 +61,7 @@ def fit_landmark(
     pooled: np.ndarray,
     labels: tuple[np.ndarray, np.ndarray],
     fold: np.ndarray,
+    groups: np.ndarray,
 ) -> tuple[Landmark, np.ndarray] | None:
     """A landmark, and its correction of each row out of fold. None if too few cells have finished.
 
@@ -73,7 +74,8 @@ def fit_landmark(
     own = order[np.unique(moments.cell[order], return_index=True)[1]]  # each cell's nearest row
     own = own[labels[0][moments.cell[own]] > np.log(age)]
     finished = moments.final[own]
-    if finished.sum() < _FEWEST_FINISHED or len(set(fold[moments.cell[own[finished]]])) < 2:
+    trust = np.interp(len(set(groups[moments.cell[own[finished]]])), _GROUPS, [0.0, 1.0])
+    if not trust or len(set(fold[moments.cell[own[finished]]])) < 2:
         return None
     own = spread_over(own, labels[0][moments.cell], _MOST_CELLS)
     cells, training = moments.cell[own], take(moments.features, own)
@@ -92,7 +94,7 @@ def fit_landmark(
     weight = (weight * finished.sum() + _PRIOR_WEIGHT * _PRIOR_CELLS) / (
         finished.sum() + _PRIOR_CELLS
     )
-    weight *= labels[1][cells].mean()  # it knows no better than the lives that it was given
+    weight *= trust * labels[1][cells].mean()  # it knows no better than the lives that it was given
     return Landmark(age, training, whole, float(weight)), weight * near * gap
 
 

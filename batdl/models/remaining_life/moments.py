@@ -24,6 +24,10 @@ STEP = 2**0.25
 _YOUNGEST = 0.02  # of the median record's length
 _FEWEST_ROWS = 8  # of a record of every cycle, for its slopes to be more than noise
 _LEAST_PROGRESS = 0.2  # of its way to end of life, before a running cell teaches
+_OTHER_LEVELS = (
+    0.05,
+    0.6,
+)  # down to this far below end of life, and up to this share of the way back
 _LEAST_FALL = 0.002  # of nominal capacity
 
 
@@ -36,19 +40,21 @@ class Moments:
         cell: Each row's cell.
         growth: The logarithm of the age at that level over the row's age; NaN if it is unknown.
         final: Whether that level is end of life.
+        other: (rows, 2), a second level that the cell went on to reach, and the growth to it.
     """
 
     features: Features
     cell: np.ndarray
     growth: np.ndarray
     final: np.ndarray
+    other: np.ndarray
 
     @property
     def age(self) -> np.ndarray:
         return self.features["age"][:, 0]
 
     def rows(self, keep: np.ndarray) -> Moments:
-        parts = self.cell[keep], self.growth[keep], self.final[keep]
+        parts = self.cell[keep], self.growth[keep], self.final[keep], self.other[keep]
         return Moments(take(self.features, keep), *parts)
 
 
@@ -67,7 +73,7 @@ def moments(
     measure: Callable[[Cell, np.ndarray], Features],
 ) -> Moments | None:
     """Each cell at its measurement nearest to each age of the grid, and a running one now."""
-    parts, cells, growths, finals = [], [], [], []
+    parts, cells, growths, finals, others = [], [], [], [], []
     for index, each in enumerate(examples):
         cycle = each.cell[CAPACITY].cycle
         known = cycle[cycle < (each.fade.life or np.inf)]
@@ -85,8 +91,13 @@ def moments(
         parts.append(features | {"level": np.full((len(ages), 1), level)})
         cells.append(np.full(len(ages), index))
         growths.append(growth)
+        others.append(_other_levels(each, features, eol_fraction))
         finals.append(np.full(len(ages), each.fade.life is not None))
-    return Moments(join(parts), *map(np.concatenate, (cells, growths, finals))) if parts else None
+    return (
+        Moments(join(parts), *map(np.concatenate, (cells, growths, finals, others)))
+        if parts
+        else None
+    )
 
 
 def _reached(running: Example, features: Features) -> tuple[float, float]:
@@ -96,3 +107,14 @@ def _reached(running: Example, features: Features) -> tuple[float, float]:
     if first - level < _LEAST_PROGRESS * (first - fade.threshold_Ah / nominal):
         return level, np.nan
     return level, float(first_crossing(fade.cycle, fade.capacity_Ah, fade.capacity_Ah[-1]))
+
+
+def _other_levels(example: Example, features: Features, eol_fraction: float) -> np.ndarray:
+    health = example.fade.capacity_Ah / example.cell.nominal_Ah
+    now, age, first = (features[name][:, 0] for name in ("capacity", "age", "first_capacity"))
+    lowest = max(health[-1], eol_fraction - _OTHER_LEVELS[0])
+    spread_out = np.arange(1, len(age) + 1) * (5**0.5 - 1) / 2 % 1
+    level = lowest + (now - lowest) * _OTHER_LEVELS[1] * spread_out
+    reached = first_crossing(example.fade.cycle, health, level)
+    far = (now > level + _LEAST_FALL) & (first - level > _LEAST_PROGRESS * (first - eol_fraction))
+    return np.column_stack([level, np.log(np.where(far & (reached > age), reached / age, np.nan))])

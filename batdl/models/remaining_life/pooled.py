@@ -1,4 +1,4 @@
-"""Four estimates of the life left, learned from all ages at once.
+"""Five estimates of the life left, learned from all ages at once.
 
 Each predicts *growth*, the logarithm of life over age, from features that are themselves relative
 to the age. So what a short-lived cell did at half its life carries over to a long-lived one.
@@ -6,7 +6,6 @@ to the age. So what a short-lived cell did at half its life carries over to a lo
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,20 +13,20 @@ import numpy as np
 from batdl.curves.shape import SHAPE_GRID
 from batdl.features.trends import Features
 from batdl.models.base import State
-from batdl.models.ensemble.encoding import Encoder, Summary
+from batdl.models.ensemble.encoding import Encoder, Summary, join
 from batdl.models.ensemble.member import grouped
 from batdl.models.ensemble.trees import descend, grow
 
-MEMBERS = ("line", "typical curve", "linear", "trees")
+MEMBERS = ("line", "typical curve", "linear", "trees", "cautious trees")
 
 _FLOOR = 0.03  # growth is fitted as log(growth + this), so that the last cycles do not dominate
 _FADE_UNIT = 0.005  # of nominal capacity over the age: a slope is logarithmic beyond it
 _MOST_RATIO = 100  # of the life left to the age
 _PENALTY = 0.02  # of the ridge, for each row
-_CONTEXT = (
-    "conditions", "channel_level+channel_rate+channel_late_rate",
-    "curve_pace", "curve_pattern+shape+shape_contrast",
-)  # fmt: skip
+_LINE_SHARE = 0.5  # in what the trees start from: it guides them, yet is far off before a knee
+_LATER = (0.05, 1.0)  # the growths of rows late enough in life for their own curve to tell
+_COVARIATES = ("conditions", "channel_level+channel_rate+channel_late_rate")
+_CURVES = ("curve_pace", "curve_pattern+shape+shape_contrast")
 _CONTEXT_WEIGHT = 1.9  # the length of each group of context, beside 16 columns of capacity
 
 
@@ -62,28 +61,31 @@ class Inputs:
         self._encoder = Encoder(_per_age(training))
         self._known = Summary.of(self._own(training))
 
-    def of(self, features: Features) -> tuple[np.ndarray, np.ndarray]:
-        """The standardised columns of the linear member, and the columns of the trees."""
+    def of(self, features: Features) -> Features:
+        """The features, with the columns of the linear member and those of the two forests."""
         known, own = self._known, self._own(features)
-        parts = []
+        scaled = []
         for name, reach, weight in (
             ("relative", 1, 1.0),
             ("absolute", 0, _CONTEXT_WEIGHT / 2**0.5),
         ):
             edge = reach * known.spread[name]
             held = np.clip(own[name], known.low[name] - edge, known.high[name] + edge)
-            parts.append(weight * (held - known.median[name]) / known.spread[name])
-        context = grouped(self._encoder.guarded(_per_age(features)), _CONTEXT)
-        linear = np.hstack([*parts, *(_CONTEXT_WEIGHT * each for each in context)])
-        slopes = [features[name] for name in ("fade", "recent_fade")]
-        trees = [
-            *own.values(),
-            *context,
-            features["level"],
-            features["capacity"],
-            1e4 * np.hstack(slopes),
-        ]
-        return linear, np.hstack(trees)
+            scaled.append(weight * (held - known.median[name]) / known.spread[name])
+        blocks = self._encoder.guarded(_per_age(features))
+        covariates, curves = grouped(blocks, _COVARIATES), grouped(blocks, _CURVES)
+        slopes = 1e4 * np.hstack([features["fade"], features["recent_fade"]])  # trees use float32
+        cautious = np.hstack(
+            [*own.values(), features["level"], features["capacity"], slopes, *covariates]
+        )
+        intercept = np.full((len(slopes), 1), 100.0)  # so large that it is all but unpenalised
+        context = [_CONTEXT_WEIGHT * each for each in (*covariates, *curves)]
+        return {name: features[name] for name in ("first_capacity", "capacity", "level")} | {
+            "line": line_growth(features)[:, 2],
+            "linear": np.hstack([intercept, *scaled, *context]),
+            "trees": np.hstack([cautious, *curves]),
+            "cautious": cautious,
+        }
 
     @staticmethod
     def _own(features: Features) -> Features:
@@ -93,57 +95,82 @@ class Inputs:
 
 @dataclass(frozen=True, eq=False)
 class Pooled:
-    """The fitted members. The last two learn how the truth departs from the line.
+    """The fitted members. The last three learn how the truth departs from a simple start.
+
+    The cautious trees are for lives longer than any that have ended. They start from whichever mix
+    of the line and the typical curve suits the campaign, learn from other levels than end of life
+    too, and read no discharge curve, which may show no more than the early deaths' batch.
 
     Attributes:
         shape: The finished cells' typical share of their margin left, over their life.
+        mix: The typical curve's share in that start.
     """
 
     shape: np.ndarray | None
     slopes: np.ndarray
     forest: State
+    mix: float
+    cautious_forest: State
 
     @classmethod
     def of(
         cls,
-        features: Features,
-        columns: Sequence[np.ndarray],
-        growth: np.ndarray,
+        own: Features,
+        others: Features,
         shape: np.ndarray | None,
+        eol_fraction: float,
         trees: int,
         seed: int,
     ) -> Pooled:
-        departure = _squashed(growth) - _squashed(line_growth(features)[:, 2])
-        design, weights = _with_intercept(columns[0]), np.minimum(growth, 0.7) + _FLOOR
-        weighted = design.T * weights
-        penalty = _PENALTY * weights.sum() * np.eye(design.shape[1])
-        slopes = np.linalg.solve(weighted @ design + penalty, weighted @ departure)
-        ones = np.ones(len(growth))
-        forest = grow(columns[1], departure, ones, trees, seed, max_depth=24, min_samples_leaf=2)
-        return cls(shape, slopes, forest)
+        """Fit to `Inputs.of` some rows, with their `growth`; `others` count to other levels."""
 
-    def predict(
-        self, features: Features, columns: Sequence[np.ndarray], eol_fraction: float
-    ) -> np.ndarray:
-        """(rows, members) growth."""
-        line = line_growth(features)[:, 2]
-        departures = _with_intercept(columns[0]) @ self.slopes, descend(self.forest, columns[1])
-        learned = [np.exp(_squashed(line) + each) - _FLOOR for each in departures]
-        growth = np.column_stack([line, self._along_shape(features, eol_fraction, line), *learned])
+        def forest(columns: np.ndarray, rows: Features, of_line: float, of_curve: float) -> State:
+            line, curve = _starts(rows, shape, eol_fraction)
+            departure = _squashed(rows["growth"]) - of_line * line - of_curve * curve
+            inputs, weights = np.c_[columns, curve, curve - line], np.ones(len(line))
+            return grow(inputs, departure, weights, trees, seed, max_depth=24, min_samples_leaf=2)
+
+        growth, (line, curve) = own["growth"], _starts(own, shape, eol_fraction)
+        weights, departure = np.minimum(growth, 0.7) + _FLOOR, _squashed(growth) - line
+        weighted = own["linear"].T * weights
+        penalty = _PENALTY * weights.sum() * np.eye(len(weighted))
+        slopes = np.linalg.solve(weighted @ own["linear"] + penalty, weighted @ departure)
+        mixes, later = np.linspace(0, 1, 11), (growth > _LATER[0]) & (growth < _LATER[1])
+        mix = float(mixes[np.argmin(np.abs(departure - np.outer(mixes, curve - line)) @ later)])
+        both = join([own, others])
+        return cls(
+            shape,
+            slopes,
+            forest(own["trees"], own, _LINE_SHARE, 0),
+            mix,
+            forest(both["cautious"], both, 1 - mix, mix),
+        )
+
+    def predict(self, rows: Features, eol_fraction: float) -> np.ndarray:
+        """(rows, members) growth, from `Inputs.of` the rows."""
+        line, curve = _starts(rows, self.shape, eol_fraction)
+        trees, cautious = (
+            descend(forest, np.c_[rows[name], curve, curve - line])
+            for forest, name in ((self.forest, "trees"), (self.cautious_forest, "cautious"))
+        )
+        departures = [0 * line, curve - line, rows["linear"] @ self.slopes]
+        departures.append(trees - (1 - _LINE_SHARE) * line)
+        departures.append(self.mix * (curve - line) + cautious)
+        growth = np.exp(line[:, None] + np.column_stack(departures)) - _FLOOR
         return np.asarray(np.clip(growth, 1e-4, np.log1p(_MOST_RATIO)))
 
-    def _along_shape(self, features: Features, eol_fraction: float, line: np.ndarray) -> np.ndarray:
-        """The typical curve, stretched to pass through the cell's latest point."""
-        if self.shape is None:
-            return line
-        whole = np.maximum(features["first_capacity"] - eol_fraction, 1e-3)
-        left = (np.hstack([features["capacity"], features["level"]]) - eol_fraction) / whole
-        shares = np.interp(-left, 1e-6 * SHAPE_GRID - self.shape, SHAPE_GRID).clip(0.02)
-        return np.asarray(np.log(shares[:, 1] / shares[:, 0]))
 
-
-def rows_of(columns: Sequence[np.ndarray], keep: np.ndarray) -> list[np.ndarray]:
-    return [each[keep] for each in columns]
+def _starts(
+    rows: Features, shape: np.ndarray | None, eol_fraction: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The squashed growth by the line, and by the typical curve stretched to the latest point."""
+    line = _squashed(rows["line"])
+    if shape is None:
+        return line, line
+    whole = np.maximum(rows["first_capacity"] - eol_fraction, 1e-3)
+    left = (np.hstack([rows["capacity"], rows["level"]]) - eol_fraction) / whole
+    shares = np.interp(-left, 1e-6 * SHAPE_GRID - shape, SHAPE_GRID).clip(0.02)
+    return line, _squashed(np.log(shares[:, 1] / shares[:, 0]).clip(0))
 
 
 def _margin(features: Features) -> np.ndarray:
@@ -163,7 +190,3 @@ def _per_age(features: Features) -> Features:
 
 def _squashed(growth: np.ndarray) -> np.ndarray:
     return np.log(growth + _FLOOR)
-
-
-def _with_intercept(columns: np.ndarray) -> np.ndarray:
-    return np.hstack([np.full((len(columns), 1), 100.0), columns])  # so it is all but unpenalised
