@@ -1,4 +1,4 @@
-"""Forecast how a lithium-ion cell will age from its first cycles.
+"""Forecast how a lithium-ion cell will age from its record so far.
 
 The names in `__all__` are the public interface. Each is imported on first use, so that
 commands which need no PyTorch start fast.
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from batdl.io.store import read_store, write_store
     from batdl.models.base import Model, load_model
     from batdl.models.wrappers.adapted import adapt
+    from batdl.run.campaign.campaign import Campaign, forecast_campaign
     from batdl.run.config import create_model, load_data
     from batdl.run.folder import Run
     from batdl.run.training import train
@@ -29,6 +30,7 @@ keep_former_paths()
 
 _HOMES = {
     "BatdlError": "errors",
+    "Campaign": "run.campaign.campaign",
     "Cell": "cell",
     "Channel": "cell",
     "Forecast": "forecast",
@@ -36,6 +38,7 @@ _HOMES = {
     "Run": "run.folder",
     "adapt": "models.wrappers.adapted",
     "create_model": "run.config",
+    "forecast_campaign": "run.campaign.campaign",
     "load_data": "run.config",
     "load_model": "models.base",
     "read_cells": "io.importer",
@@ -46,6 +49,7 @@ _HOMES = {
 
 __all__ = [
     "BatdlError",
+    "Campaign",
     "Cell",
     "Channel",
     "Forecast",
@@ -53,6 +57,7 @@ __all__ = [
     "Run",
     "adapt",
     "create_model",
+    "forecast_campaign",
     "load_data",
     "load_model",
     "read_cells",

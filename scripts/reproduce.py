@@ -1,4 +1,4 @@
-"""Print a paper's tables with our figures beside its own."""
+"""Print a paper's tables with our figures beside its own, or the tables of our own models."""
 
 from __future__ import annotations
 
@@ -12,12 +12,13 @@ from batdl import BatdlError, Run
 from batdl.console import print_table, show_log
 from papers.runner import Runner
 
-PAPERS = ("han2024", "liu2021", "yao2022", "chapman2023", "richter2020", "ensemble")
+PAPERS = ("han2024", "liu2021", "yao2022", "chapman2023", "richter2020")
+OURS = ("ensemble", "campaigns", "remaining_life", "extrapolation", "replay")
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("paper", choices=PAPERS)
+    parser.add_argument("paper", choices=PAPERS + OURS)
     parser.add_argument("overrides", nargs="*", help="for every run, such as repeats=2")
     parser.add_argument(
         "--out", type=Path, default=Path("outputs/reproduce"), help="runs found here are reused"

@@ -10,7 +10,7 @@ import batdl
 from batdl import Cell, Run
 from batdl.plots import Table
 from batdl.report.tables import format_metric
-from papers import campaigns
+from papers import stress
 from papers.runner import Runner
 
 RUNS = {
@@ -29,7 +29,7 @@ ROWS = (  # run, set, and the best figures known as RMSE / MAPE
     ("batch_out", "test", ""),
 )
 METRICS = (
-    "life_rmse", "life_mape", "soh_rmse", "knee_mape",
+    "life_rmse", "life_mape", "forecast_soh_rmse", "knee_mape",
     "coverage", "interval_width", "band_coverage", "out_of_domain_share",
 )  # fmt: skip
 RIVALS = (
@@ -51,18 +51,18 @@ def tables(runner: Runner) -> Iterator[Table]:
 
     rivals = {name: once(name) for name in ("ensemble", *RIVALS)}
     yield _rivals(rivals)
-    yield campaigns.perturbed({name: rivals[name] for name in ("ensemble", *STRESSED)}, cells)
+    yield stress.perturbed({name: rivals[name] for name in ("ensemble", *STRESSED)}, cells)
     held_out = {"ensemble": runs["batch_out"], "elastic_net": once("elastic_net", "batch_out")}
-    yield campaigns.unlabelled(runs["batch_out"], cells)
-    yield campaigns.adapted(held_out, cells)
+    yield stress.unlabelled(runs["batch_out"], cells)
+    yield stress.adapted(held_out, cells)
     capacity_only = "experiment=ensemble", "model.curves=false", "repeats=1"
-    yield campaigns.later_batch(
+    yield stress.later_batch(
         runner("capacity_only", *capacity_only, "split=all"),
         runner("capacity_only_cv", *capacity_only),
         runner("capacity_only_attia", *capacity_only, "data=attia_charging"),
     )
-    yield campaigns.censored(cells)
-    yield campaigns.beyond_end_of_life(rivals["ensemble"], cells)
+    yield stress.censored(cells)
+    yield stress.beyond_end_of_life(rivals["ensemble"], cells)
 
 
 def _headline(runs: Mapping[str, Run]) -> Table:
@@ -94,7 +94,7 @@ def _unseen(runs: Mapping[str, Run], cells: list[Cell]) -> Table:
 
 
 def _rivals(runs: Mapping[str, Run]) -> Table:
-    names = ("soh_rmse", "life_mape", "life_rmse")
-    ranked = sorted(runs, key=lambda model: runs[model].metrics["test"]["soh_rmse"])
+    names = ("forecast_soh_rmse", "life_mape", "life_rmse")
+    ranked = sorted(runs, key=lambda model: runs[model].metrics["test"]["forecast_soh_rmse"])
     rows = [[m, *(format_metric(runs[m].metrics["test"], name) for name in names)] for m in ranked]
     return Table("Every model under protocol_cv, one seed", ["model", *names], rows)

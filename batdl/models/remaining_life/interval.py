@@ -9,7 +9,7 @@ import numpy as np
 from batdl.uncertainty.calibration import LEVEL
 
 _PRIOR_GROUPS = 1.0  # the pull of each slope towards zero
-_DOUBT = 8  # groups: with so few, the interval is made to hold 95% of the errors seen
+_DOUBT = 14  # groups: with so few, the interval is made to hold 95% of the errors seen
 _SPAN = (0.05, 2.3)  # of a half-width
 
 
@@ -48,7 +48,7 @@ class Interval:
 
         start = np.append(np.log(sizes.mean()), np.zeros(design.shape[1] - 1))
         slopes = minimize(misfit, start, jac=True, method="L-BFGS-B").x
-        level = LEVEL + (1 - LEVEL) * _DOUBT / (_DOUBT + groups)
+        level = LEVEL + (1 - LEVEL) / (1 + (groups / _DOUBT) ** 2)
         return cls(centre, span, slopes, float(np.quantile(sizes / np.exp(design @ slopes), level)))
 
     def half_width(self, inputs: np.ndarray) -> np.ndarray:
