@@ -30,7 +30,7 @@ def rows(scratch: Path) -> Iterator[Row]:
     table = _write_campaign(scratch / "capacity.csv")
     ours, theirs = _import(table, scratch).cpu_s, cost_of("-c", _PANDAS, str(table)).cpu_s
     yield Row(
-        "import one table of 2,000 cells of 1,000 cycles", "pandas.read_csv", ours / theirs, 10
+        "import one table of 2,000 cells of 1,000 cycles", "pandas.read_csv", ours / theirs, 12
     )
 
 

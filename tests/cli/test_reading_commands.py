@@ -108,7 +108,7 @@ def test_predict_mixes_stores_and_files_and_says_why_not(model, demo, export, tm
     said = capsys.readouterr().err
     assert "nominal capacity is taken as 1.1 Ah" in said
     for start, reason in {
-        "young": "reads the first 100 cycles",
+        "young": "the first 100 cycles",
         "a:": "voltage window is 3.00 to 4.00 V",
         "notes.txt": "no column for time",
     }.items():

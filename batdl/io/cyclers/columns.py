@@ -127,8 +127,8 @@ def _names_cells(table: Table, column: Column) -> bool:
 
 
 def _probe(table: Table, column: Column) -> np.ndarray:
-    """The first readings of a column, unless they are all zero."""
-    cells = table.first_cells(column.index)
+    """The first distinct readings of a column, unless they are all zero."""
+    cells = dict.fromkeys(table.first_cells(column.index))
     readings = np.array([float(c.replace(",", ".")) for c in cells if values.is_number(c)])
     return readings if readings.any() else readings[:0]
 

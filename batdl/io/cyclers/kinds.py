@@ -126,10 +126,13 @@ def _by_protocol(
 
 def _usual(early: list[_Discharge]) -> tuple[_Discharge, float]:
     """An early discharge of the commonest protocol, and the share of the charge that it moved."""
-    groups = [
-        [other for other in early if _kind(other, one) == _kind(one, other) == AGEING]
-        for one in early
-    ]
+    groups = []
+    for one in early:
+        groups.append(
+            [other for other in early if _kind(other, one) == _kind(one, other) == AGEING]
+        )
+        if len(groups[-1]) == len(early):
+            break
     group = max(groups, key=lambda alike: sum(each.capacity for each in alike))
     first = sorted(group[:5], key=lambda each: each.capacity)
     share = sum(each.capacity for each in group) / sum(each.capacity for each in early)

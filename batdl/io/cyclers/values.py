@@ -57,6 +57,8 @@ def decimal_mark(cells: Iterable[str], usual: str = "") -> str:
         if found := _DECIMAL.fullmatch(cell.strip()):
             unsure = re.fullmatch(r"[1-9]\d{0,2}", found[1]) and len(found[3]) == 3 and not found[4]
             votes[found[2]] += 1 if unsure else 10**6
+            if abs(votes[","] - votes["."]) > 20 * 10**6:
+                break
     return "," if votes[","] > votes["."] else "."
 
 
