@@ -255,19 +255,23 @@ class Model(ABC):
 
     def why_not_train(self, cell: Cell, *, keep_censored: bool = False) -> str:
         """Why a cell is of no use for training, or "" if it is."""
-        if reasons := self.shortcomings(self.view(cell)):
-            return "; ".join(reasons)
         if CAPACITY not in cell:
             return f"it lacks the channel {CAPACITY}"
         fade = self.fade(cell)
+        if self.early_life and fade.life is not None and fade.life <= self.early_cycles + 1:
+            started_low = fade.capacity_Ah.max() <= fade.threshold_Ah
+            return (
+                f"its life of {fade.life:.0f} {cell.age_unit} ends within early_cycles"
+                + " (it begins past end of life: check the nominal capacity)" * bool(started_low)
+            )
+        if reasons := self.shortcomings(self.view(cell)):
+            return "; ".join(reasons)
         if fade.life is None and not (self.uses_censored or keep_censored):
             return (
                 f"it has not reached end of life by "
                 f"{list_cycles([fade.last_cycle], cell.age_unit)} (censored), and this model "
                 "cannot learn from such a cell"
             )
-        if self.early_life and fade.life is not None and fade.life <= self.early_cycles + 1:
-            return f"its life of {fade.life:.0f} {cell.age_unit} ends within early_cycles"
         return ""
 
     def fit_examples(

@@ -15,7 +15,8 @@ FEWEST_CYCLES = 10
 
 _LATEST_START = 10
 _MISSING_AT_END = 2
-_OVERDUE = 1.5  # times the longest gap between check-ups
+_OVERDUE = 1.5  # times the longest gap between rows
+_LEAST_REACH = 0.25  # of the window, for a few check-ups, whose spacing may widen
 
 # Repeats and folds ask for the same windows again and again.
 _WINDOWS: WeakKeyDictionary[Cell, dict[tuple[int, tuple[str, ...]], Cell]] = WeakKeyDictionary()
@@ -51,7 +52,8 @@ def too_few_check_ups(view: Cell, name: str, last_cycle: int) -> str:
             f"the model reads the first {last_cycle} {unit}, and {name} was measured only once in "
             "them (raise early_cycles)"
         )
-    if last_cycle - cycle[-1] > max(_OVERDUE * np.diff(cycle).max(), _MISSING_AT_END):
+    stopped = last_cycle - cycle[-1] > max(_OVERDUE * np.diff(cycle).max(), _MISSING_AT_END)
+    if stopped and (len(cycle) >= FEWEST_CYCLES or cycle[-1] < _LEAST_REACH * last_cycle):
         return (
             f"the model reads the first {last_cycle} {unit}, and {name} ends at {cycle[-1]:g} "
             "(model=remaining_life takes a cell of any age)"
