@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+_GROUPS_READ = ("data", "split", "model", "intervals", "trainer", "logger", "callbacks")
 _HYDRAS = ("defaults", "hydra")
 _PLAIN_TRAINERS = ("lightning.pytorch.Trainer", "lightning.Trainer", "batdl.catalog.Hardware")
 
@@ -182,8 +183,8 @@ def short_errors() -> Iterator[None]:
     except (HydraException, OmegaConfBaseException) as error:
         if key := re.match(r"Could not override '([^']+)'", str(error)):
             raise BatdlError(
-                f"The config has no key {key[1]!r}.{_suggest(key[1], _known_keys())} Add --help to the "
-                f"command to list the keys, or write +{key[1]}=... to add a new one."
+                f"The config has no key {key[1]!r}.{_suggest(key[1], _known_keys())} Add --help "
+                f"to the command to list the keys, or write +{key[1]}=... to add a new one."
             ) from error
         if str(error).startswith("Ambiguous value"):
             raise BatdlError(
@@ -217,16 +218,7 @@ def _known_keys() -> list[str]:
 
 def _unread(config: DictConfig) -> list[str]:
     """A node with a `_target_` refuses a key that it does not know, so it needs no look."""
-    read = {
-        *_read("train"),
-        "data",
-        "split",
-        "model",
-        "intervals",
-        "trainer",
-        "logger",
-        "callbacks",
-    }
+    read = {*_read("train"), *_GROUPS_READ}
     keys = [str(key) for key in config if key not in read]
     if config.intervals and "_target_" not in config.intervals:
         keys += [f"intervals.{key!s}" for key in config.intervals]

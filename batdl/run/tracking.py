@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import hydra
+from filelock import FileLock
 from omegaconf import DictConfig, OmegaConf
 
 from batdl.errors import BatdlError
@@ -74,13 +75,21 @@ class Group:
         for name, node in self.nodes.items():
             if kind is Logger and _lacks_folder(node):
                 node = node | {"save_dir": "{run}/logs/{fit}"}
-            built.append(build(self._filled(node, fit)))
+            built.append(self._build(self._filled(node, fit)))
             if not isinstance(built[-1], kind):
                 raise BatdlError(
                     f"{self.key}.{name} must be a {kind.__name__} of lightning.pytorch, and "
                     f"{node['_target_']} is not."
                 )
         return built
+
+    def _build(self, node: dict[str, Any]) -> Any:
+        if _kind(node) != "MLFlowLogger" or self.folder is None:
+            return build(node)
+        with FileLock(self.folder / ".mlflow.lock"):  # the first fit creates tables and experiment
+            logger = build(node)
+            _ = logger.experiment
+        return logger
 
     def _filled(self, value: Any, fit: str) -> Any:
         if isinstance(value, dict):

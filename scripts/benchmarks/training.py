@@ -10,18 +10,15 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from lightning import Trainer, seed_everything
+from lightning import Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
-from torch import Tensor
 from torch.utils.data import DataLoader, StackDataset
 
-from batdl.datamodules.tensors import Batch
 from batdl.datamodules.trajectory import TrajectoryDataModule
 from batdl.evaluation.splits import Fold
 from batdl.models.han2024 import TrajectoryModel
@@ -30,7 +27,6 @@ from batdl.run.experiment import Experiment
 from batdl.training.context import Context, Hardware
 from batdl.training.fit import train_task
 from batdl.training.task import Task
-from batdl.uncertainty.domain import Domain
 from benchmarks.row import Row
 
 _ROUNDS = 7
@@ -63,11 +59,12 @@ def rows(scratch: Path) -> Iterator[Row]:
     torch.set_num_threads(default_threads)
     ratios = []
     for index in range(_PROTOCOL_ROUNDS):
-        experiment.folder = scratch / f"protocol{index}"
+        folder = scratch / f"protocol{index}"
+        experiment = Experiment(experiment.setup, experiment.all_cells, folder)
         start = time.perf_counter()
         records = [record for record in experiment.run().records if record.set == "test"]
         middle = time.perf_counter()
-        stock = [_stock_fit(model, fit.fold, fit.repeat, experiment.folder) for fit in fits]
+        stock = [_stock_fit(model, fit.fold, fit.repeat, folder) for fit in fits]
         ratios.append((time.perf_counter() - middle) / (middle - start))
         lives = np.array([record.truth.fade.life for record in records], dtype=float)
         errors = [
@@ -110,35 +107,14 @@ def _bare_loop(model: TrajectoryModel, data: TrajectoryDataModule) -> Task:
     return task
 
 
-class _Stock(Task):
-    """The same task as Lightning's tutorials would have it, with `self.log`."""
-
-    def __init__(self, inner: Task) -> None:
-        super().__init__()
-        self.inner = inner
-
-    def training_step(self, batch: Batch, index: int) -> dict[str, Tensor]:
-        losses = self.inner.losses(batch)
-        self.log_dict({f"train/{name}": value for name, value in losses.items()})
-        return losses
-
-    def validation_step(self, batch: Batch, index: int) -> dict[str, Tensor]:
-        scores = self.inner.scores(batch)
-        self.log_dict({f"val/{name}": value for name, value in scores.items()})
-        return scores
-
-
 def _stock_fit(model: TrajectoryModel, fold: Fold, seed: int, folder: Path) -> list[float]:
-    """The same steps, validation and forecasts with DataLoaders and ModelCheckpoint.
+    """The same steps, logs, validation and forecasts with DataLoaders and ModelCheckpoint.
 
     Returns the test cells' predicted lives.
     """
-    data = _data(model, fold)
+    task, data = model.to_lightning(fold.train, fold.val, seed=seed)
     assert data.val is not None
     logging.getLogger("lightning.pytorch").setLevel(logging.ERROR)
-    seed_everything(seed, verbose=False)
-    task = _Stock(_builder(model, data)())
-    task.plan = model.training
     best = ModelCheckpoint(monitor="val/loss")
     train, val = (DataLoader(_samples(each), batch_size=1024) for each in (data.train, data.val))
     with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(sys.stderr):
@@ -150,10 +126,8 @@ def _stock_fit(model: TrajectoryModel, fold: Fold, seed: int, folder: Path) -> l
             default_root_dir=folder,
             enable_model_summary=False,
         ).fit(task, train, val)
-    task.load_state_dict(torch.load(best.best_model_path)["state_dict"])
+    fitted = copy.copy(model).from_lightning(best.best_model_path)
     views = [model.view(cell) for cells in fold.sets().values() for cell in cells]
-    learned = {"weights": task.inner.state_dict(), "bounds": (model.early_cycles + 2, math.inf)}
-    fitted = copy.copy(model).restore({"domain": asdict(Domain.of(views)), "learned": learned})
     return [each.life for each in fitted.predict_views(views)[-len(fold.tests["test"]) :]]
 
 
