@@ -37,6 +37,8 @@ HOMES = {
     "MedianCurve": "models.richter2020.baselines:MedianCurve",
     "NeuralLifeModel": "models.chapman2023:NeuralLifeModel",
     "PowerLawModel": "models.liu2021.end_to_end:PowerLawModel",
+    "ProtocolMedian": "models.baselines:ProtocolMedian",
+    "RemainingLife": "models.remaining_life.model:RemainingLife",
     "SequentialPowerLawModel": "models.liu2021.sequential:SequentialPowerLawModel",
     "StatefulEstimator": "models.richter2020.estimator:StatefulEstimator",
     "StatefulForecaster": "models.richter2020.forecaster:StatefulForecaster",

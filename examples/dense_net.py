@@ -3,12 +3,14 @@
 import torch
 from torch import Tensor, nn
 
+from batdl.nets.blocks import SegmentMeans
+
 
 class DenseNet(nn.Module):
     def __init__(self, inputs: int, points: int, segments: int = 4, hidden_size: int = 32) -> None:
         super().__init__()
         self.encoder = nn.Sequential(
-            nn.AdaptiveAvgPool1d(segments),
+            SegmentMeans(segments),  # adaptive pooling, in a form that Apple's GPUs take
             nn.Flatten(),
             nn.Linear(inputs * segments, hidden_size),
             nn.Tanh(),

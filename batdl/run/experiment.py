@@ -2,38 +2,16 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
-
-import torch
-from threadpoolctl import threadpool_limits
 
 from batdl.cell import Cell
 from batdl.errors import BatdlError
-from batdl.evaluation.splits import Fold, Split
-from batdl.models.base import Model, load_model
+from batdl.evaluation.splits import Split
+from batdl.models.base import Model
 from batdl.run.config import Setup, build, build_model
-from batdl.run.parallel import Report, run_all
+from batdl.run.fitting import Fit, Fitter
 from batdl.run.scoring import Outcome, Scoring, without_ignored
-from batdl.training.context import Context, Hardware
-from batdl.training.fit import require
-
-
-@dataclass(frozen=True)
-class Fit:
-    """One training of the model."""
-
-    repeat: int
-    fold_index: int
-    fold: Fold
-
-    @property
-    def name(self) -> str:
-        return f"repeat{self.repeat}-fold{self.fold_index}"
 
 
 class Experiment:
@@ -53,9 +31,8 @@ class Experiment:
         self, setup: Setup, cells: Sequence[Cell] | None = None, folder: Path | None = None
     ) -> None:
         self.setup, self.folder = setup, folder
-        self.hardware: Hardware = build(setup.config.trainer)
-        require(self.hardware)
         self.model = build_model(setup.config)
+        self.fitter = Fitter(setup, self.model, folder)
         self.split: Split = build(setup.config.split)
         if cells is None:
             cells = without_ignored(list(build(setup.config.data)), setup.config.get("ignore"))
@@ -78,44 +55,14 @@ class Experiment:
 
     def run(self) -> Outcome:
         """Do every fit that is not done yet, and forecast with all of them."""
-        jobs = [partial(self.run_fit, fit) for fit in self.fits()]
-        title = f"Training {self.setup.choices['model']} ({len(jobs)} fit{'s' * (len(jobs) > 1)})"
-        return Outcome.joined(run_all(jobs, self.setup.config.workers, self.hardware, title))
+        return Outcome.joined(self.fitter.run(self.fits(), self._forecast))
 
-    def run_fit(self, fit: Fit, progress: Report | None = None) -> Outcome:
+    def run_fit(self, fit: Fit) -> Outcome:
         """Fit, or load the finished fit, and forecast each of the fold's sets."""
-        with _threads(self.hardware.threads):
-            model = self._fitted(fit, progress)
-            return self._scoring.forecast(model, fit.fold, fit.repeat, fit.fold_index)
+        return self.fitter.run_one(fit, self._forecast)
 
     def model_folder(self, fit: Fit) -> Path:
-        assert self.folder is not None
-        return self.folder / "fits" / fit.name / "model"
+        return self.fitter.model_folder(fit)
 
-    def _fitted(self, fit: Fit, progress: Report | None) -> Model:
-        if self.folder and self.model_folder(fit).is_dir():
-            return load_model(self.model_folder(fit))
-        model = copy.deepcopy(self.model)
-        context = Context(
-            seed=self.setup.config.seed + fit.repeat,
-            hardware=self.hardware,
-            checkpoints=self.folder and self.folder / "checkpoints" / fit.name,
-            tensorboard=self.folder and self.folder / "tensorboard" / fit.name,
-            progress=progress,
-        )
-        train, val = ([model.example(c) for c in cells] for cells in (fit.fold.train, fit.fold.val))
-        model.fit_examples(train, val, context)
-        if self.folder:
-            model.save(self.model_folder(fit))
-        return model
-
-
-@contextmanager
-def _threads(count: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        with threadpool_limits(count):
-            yield
-    finally:
-        torch.set_num_threads(before)
+    def _forecast(self, fit: Fit, model: Model) -> Outcome:
+        return self._scoring.forecast(model, fit.fold, fit.repeat, fit.fold_index)

@@ -15,7 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 from batdl.console import show_notes
 from batdl.errors import BatdlError
 from batdl.run.config import Setup, compose, key_of
-from batdl.run.folder import Run, begin, claim, record_data, record_device, withdraw
+from batdl.run.folder import VERSION, Run, begin, claim, record_data, record_device, withdraw
 from batdl.run.stored import is_risky, targets, targets_in, vet_config, working_in
 from batdl.run.tracking import log_scores
 
@@ -114,6 +114,8 @@ def _plain(config: DictConfig) -> Any:
 
 def _apply(run: Run, setup: Setup, words: Sequence[str], asked: Setup | None) -> None:
     """Take what may change from a resuming command, and refuse any other change."""
+    if run.facts.get("version") != VERSION:  # its own command would now compose other defaults
+        words = [word for word in words if word not in setup.overrides]
     keys, began = _groups(words), _plain(setup.config)
     if not keys:
         return

@@ -94,6 +94,7 @@ def test_the_same_seed_gives_the_same_model_and_saving_keeps_it(name, demo, fitt
 def test_a_run_and_its_copied_model_agree_through_the_commands(name, store, tmp_path):
     run = tmp_path / "run"
     words = [f"model={name}", *quick(name), "data=file", f"data.path={store}", "trainer=cpu"]
+    words += ["logger=none"]
     assert main(["train", *words, f"hydra.run.dir={run}"]) == 0
     copied = shutil.copytree(run / "model", tmp_path / "elsewhere")
     assert main(["predict", str(copied), str(store), "--out", str(tmp_path / "out")]) == 0

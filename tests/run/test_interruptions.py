@@ -4,16 +4,16 @@ import resource
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
 
 import batdl
 from batdl import BatdlError
-from tests.support import small_run
+from tests.support import Forked, small_run
 
-WORDS = [*small_run(), "model.training.epochs=150", "repeats=4", "trainer.checkpoint_every_s=0"]
+WORDS = [*small_run(), "data.n_cells=10", "model.training.epochs=40", "repeats=4"]
+WORDS += ["trainer.checkpoint_every_s=0"]
 RESULTS = ("metrics.json", "predictions.csv", "curves.csv", "model/arrays.safetensors")
 
 
@@ -37,14 +37,10 @@ def assert_same_results(first, second):
     ],
 )
 def test_a_stopped_run_resumes_to_the_same_result(stop, workers, once_there_is, unbroken, tmp_path):
-    command = ["-m", "batdl", "train", *WORDS, f"workers={workers}", f"hydra.run.dir={tmp_path}"]
-    with subprocess.Popen([sys.executable, *command], stderr=subprocess.PIPE, text=True) as process:
-        while not (tmp_path / once_there_is).exists():
-            assert process.poll() is None, process.stderr.read()
-            time.sleep(0.01)
-        process.send_signal(stop)
-        error = process.communicate(timeout=120)[1]  # returns once the workers are gone too
-    assert process.returncode != 0 and "Traceback" not in error
+    command = Forked("train", *WORDS, f"workers={workers}", f"hydra.run.dir={tmp_path}")
+    command.wait_for(tmp_path / once_there_is)
+    status, error = command.finish(stop)
+    assert status != 0 and "Traceback" not in error
     assert stop == signal.SIGKILL or f"resume={tmp_path}" in error
     assert not (tmp_path / "metrics.json").exists()
 
@@ -75,7 +71,8 @@ def test_a_full_disk_leaves_nothing_that_looks_whole(failing, tmp_path, monkeypa
 
 
 def test_a_store_that_does_not_fit_on_the_disk_is_absent(tmp_path):
-    code = "import batdl; batdl.write_store(batdl.load_data('demo', 'data.n_cells=3'), 'cells.h5')"
+    code = "import batdl; from batdl.catalog import simulate_cells as cells"
+    code += "; batdl.write_store(cells(3), 'cells.h5')"
     done = subprocess.run(
         [sys.executable, "-c", code],
         cwd=tmp_path,
@@ -90,10 +87,12 @@ def test_a_store_that_does_not_fit_on_the_disk_is_absent(tmp_path):
 def test_resuming_refuses_other_settings_and_other_data(demo, tmp_path):
     store, run = tmp_path / "cells.h5", tmp_path / "run"
     batdl.write_store(demo[:10], store)
-    batdl.train("model=mean", "data=file", f"data.path={store}", out=run)
+    batdl.train("model=mean", "data=file", f"data.path={store}", "logger=none", out=run)
     (run / "metrics.json").unlink()
     with pytest.raises(BatdlError, match="other settings for seed"):
         batdl.train(f"resume={run}", "seed=5")
+    with pytest.raises(BatdlError, match=r"other settings for trainer\.max_epochs"):
+        batdl.train(f"resume={run}", "+trainer.max_epochs=5")
     batdl.write_store(demo[:11], store, overwrite=True)
     with pytest.raises(BatdlError, match="data has changed"):
         batdl.train(f"resume={run}")

@@ -1,22 +1,28 @@
 """Beyond one process: launchers, a shared database and DDP."""
 
+import logging
 import os
 import shutil
 import socket
 import subprocess
-import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import optuna
+import pandas as pd
 import pytest
-from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import batdl
-from tests.support import small_run
+from batdl.console import show_log
+from batdl.run import parallel
+from batdl.training.context import Hardware
+from tests.support import Forked, small_run
 
-STUDY = ["-m", *small_run(), "sweep=tm_seq2seq", "hydra.sweeper.folds=2"]
+# A model with no network spares each of a launcher's processes the import of PyTorch.
+RUN = ["-m", *small_run("mean"), "data.n_cells=12"]
+STUDY = [*RUN, "sweep=optuna", "early_cycles=int(interval(20,100))", "hydra.sweeper.folds=2"]
 LAUNCHERS = {
     "basic": ["hydra.sweeper.n_jobs=2"],
     "joblib": ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"],
@@ -51,6 +57,12 @@ def postgres():
             call("pg_ctl", "stop", "-m", "immediate")
 
 
+def succeed(command):
+    status, error = command.finish()
+    assert status == 0, error
+    return error
+
+
 def assert_whole_study(url, count):
     trials = optuna.load_study(study_name=None, storage=url).trials
     assert all(trial.state.name in ("COMPLETE", "PRUNED") for trial in trials)
@@ -59,46 +71,52 @@ def assert_whole_study(url, count):
 
 
 @pytest.mark.parametrize("launcher", LAUNCHERS)
-def test_two_workers_share_a_study(launcher, tmp_path, batdl_process):
+def test_two_workers_share_a_study(launcher, tmp_path):
     words = [*STUDY, *LAUNCHERS[launcher], "hydra.sweeper.n_trials=4"]
-    done = batdl_process("train", *words, f"hydra.sweep.dir={tmp_path}")
-    assert done.returncode == 0, done.stderr
+    succeed(Forked("train", *words, f"hydra.sweep.dir={tmp_path}"))
     assert_whole_study(f"sqlite:///{tmp_path}/study.db", 4)
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
-def test_a_grid_runs_on_a_launcher(launcher, tmp_path, batdl_process):
-    words = ["-m", *small_run(), "seed=1,2", f"hydra/launcher={launcher}"]
-    done = batdl_process("train", *words, f"hydra.sweep.dir={tmp_path}")
-    assert done.returncode == 0, done.stderr
+def test_a_grid_runs_on_a_launcher(launcher, tmp_path):
+    words = [*RUN, "seed=1,2", f"hydra/launcher={launcher}"]
+    succeed(Forked("train", *words, f"hydra.sweep.dir={tmp_path}"))
     assert [batdl.Run(tmp_path / job).setup.config.seed for job in "01"] == [1, 2]
     assert all(batdl.Run(tmp_path / job).finished for job in "01")
 
 
 def test_separate_commands_share_a_study_in_postgresql(postgres, tmp_path):
-    command = [sys.executable, "-m", "batdl", "train", *STUDY, "hydra.sweeper.n_trials=16"]
+    command = ["train", *STUDY, "hydra.sweeper.n_trials=16"]
     command += [f"hydra.sweeper.storage='{postgres.replace('+psycopg', '')}'"]
-    processes = [subprocess.Popen([*command, f"hydra.sweep.dir={tmp_path / n}"]) for n in "ab"]
-    assert [process.wait(timeout=600) for process in processes] == [0, 0]
+    commands = [Forked(*command, f"hydra.sweep.dir={tmp_path / name}") for name in "ab"]
+    assert all(map(succeed, commands))
     trials = assert_whole_study(postgres, 16)
-    assert {t.user_attrs["worker"]["pid"] for t in trials} == {each.pid for each in processes}
+    assert {t.user_attrs["worker"]["pid"] for t in trials} == {
+        each.process.pid for each in commands
+    }
 
 
-def test_ddp_on_two_processes_matches_one_and_counts_each_cell_once(tmp_path, batdl_process):
+def test_ddp_on_two_processes_matches_one_and_counts_each_cell_once(tmp_path):
     # 14 training cells share out evenly, and 5 validation cells do not.
-    words = [*small_run("seq2seq"), "model.training.epochs=20"]
+    words = [*small_run("seq2seq"), "model.training.epochs=20", "logger=csv"]
     alone = batdl.train(*words, out=tmp_path / "alone")
-    ddp = ["trainer=ddp", "trainer.accelerator=cpu", f"hydra.run.dir={tmp_path}/ddp"]
-    done = batdl_process("train", *words, *ddp)
-    assert done.returncode == 0, done.stderr
+    succeed(Forked("train", *words, "trainer.devices=2", f"hydra.run.dir={tmp_path}/ddp"))
     shared = batdl.Run(tmp_path / "ddp")
     assert [each["n_cells"] for each in shared.metrics.values()] == [14, 5, 5]
+    assert shared.facts["device"] == "2 × CPU"
     lives = [run.predictions.predicted_life for run in (shared, alone)]
     np.testing.assert_allclose(*lives, rtol=1e-3)
-    logged = [
-        EventAccumulator(str(run.folder / "tensorboard/repeat0-fold0")).Reload()
-        for run in (shared, alone)
-    ]
-    np.testing.assert_allclose(
-        *([event.value for event in each.Scalars("val/life_mape")] for each in logged), rtol=1e-3
-    )
+    logs = "csv/repeat0-fold0/version_0/metrics.csv"
+    logged = [pd.read_csv(run.folder / logs) for run in (shared, alone)]
+    for column in ("val/life_mape", "train/loss"):
+        np.testing.assert_allclose(*(each[column] for each in logged), rtol=1e-3)
+
+
+def test_a_spawned_worker_logs_to_the_terminal(monkeypatch, capfd):
+    monkeypatch.setattr(parallel, "_may_fork", lambda: False)
+    logger = logging.getLogger("batdl")
+    for name in ("handlers", "level", "propagate"):
+        monkeypatch.setattr(logger, name, getattr(logger, name))
+    show_log()
+    parallel.run_all([partial(logger.info, "Trial of %s")] * 2, 2, Hardware("cpu"), "Study")
+    assert capfd.readouterr().err.count("Trial of") == 2

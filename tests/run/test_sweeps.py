@@ -1,5 +1,4 @@
-import subprocess
-import sys
+import signal
 import time
 
 import optuna
@@ -15,10 +14,10 @@ from batdl.evaluation import splits
 from batdl.models.base import Model
 from batdl.run.config import CONF, build_model, compose
 from batdl.run.sweep.space import Space
-from tests.support import small_run
+from tests.support import Forked, small_run
 
 SPACES = sorted(path.stem for path in (CONF / "sweep").glob("*.yaml") if path.stem != "optuna")
-STUDY = [*small_run(), "sweep=tm_seq2seq", "hydra.sweeper.folds=2"]
+STUDY = [*small_run(), "sweep=tm_seq2seq", "hydra.sweeper.folds=2", "logger=tensorboard"]
 
 
 def sweep(folder, trials, *words):
@@ -64,20 +63,25 @@ def test_the_best_config_is_ready_to_train(study, tmp_path):
 
 
 def test_a_killed_study_resumes_as_if_it_had_not_stopped(study, tmp_path):
-    command = ["-m", "batdl", "train", "-m", *STUDY, f"hydra.sweep.dir={tmp_path}", budget(50)]
-    with subprocess.Popen([sys.executable, *command], stderr=subprocess.DEVNULL) as process:
-        while not (tmp_path / "tensorboard/trial1").exists():
-            assert process.poll() is None
-            time.sleep(0.01)
-        time.sleep(0.3)  # into the next trial
-        process.kill()
+    command = Forked("train", "-m", *STUDY, f"hydra.sweep.dir={tmp_path}", budget(50))
+    command.wait_for(tmp_path / "tensorboard/trial1")
+    time.sleep(0.1)  # into the next trial
+    command.finish(signal.SIGKILL)
     assert main(["train", f"resume={tmp_path}", budget(9)]) == 0
     assert outcomes(tmp_path) == outcomes(study)
 
 
-def test_a_study_refuses_trials_scored_on_other_terms(study, capsys):
-    assert sweep(study, 10, *STUDY, "early_cycles=50") == 1
-    assert "began with another config" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("word", "term"),
+    [
+        ("early_cycles=50", "config"),
+        ("callbacks=early_stopping", "list of callbacks"),
+        ("trainer.max_epochs=3", "list of Trainer arguments"),
+    ],
+)
+def test_a_study_refuses_trials_scored_on_other_terms(word, term, study, capsys):
+    assert sweep(study, 10, *STUDY, word) == 1
+    assert f"began with another {term}" in capsys.readouterr().err
 
 
 def test_no_trial_sees_a_test_cell(demo, tmp_path, monkeypatch):
@@ -96,6 +100,16 @@ def test_no_trial_sees_a_test_cell(demo, tmp_path, monkeypatch):
     assert sweep(tmp_path, 1, *STUDY) == 0
     (fold,) = splits.random(demo[:24], 0)
     assert seen == {cell.cell_id for cell in (*fold.train, *fold.val)}
+
+
+def test_a_trials_score_is_the_mean_over_the_ages(tmp_path):
+    def score(ages):
+        words = [*small_run("mean"), "sweep=optuna", "early_cycles=20,30", f"ages={ages}"]
+        folder = tmp_path / ages.strip("[]").replace(",", "-")
+        assert sweep(folder, 1, *words) == 0
+        return trials_in(folder)[0].value
+
+    assert score("[100,500]") == pytest.approx((score("[100]") + score("[500]")) / 2)
 
 
 def test_failed_trials_do_not_end_a_study_given_on_the_command_line(tmp_path):

@@ -15,7 +15,8 @@ from tests.support import small_run
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    return batdl.train(*small_run(), "repeats=2", "workers=1", out=tmp_path_factory.mktemp("run"))
+    words = [*small_run(), "repeats=2", "workers=1", "logger=tensorboard"]
+    return batdl.train(*words, out=tmp_path_factory.mktemp("run"))
 
 
 def test_metrics_follow_from_the_predictions(run):
@@ -32,6 +33,7 @@ def test_the_folder_holds_what_the_manual_lists(run):
     assert list(curves) == ["cell_id", "repeat", "cycle", "capacity_Ah", "age_unit", "simulated"]
     assert not curves.duplicated(["cell_id", "repeat", "cycle"]).any()
     assert run.facts["packages"]["torch"] == torch.__version__
+    assert run.facts["device"] == "CPU"
     assert len(run.facts["data_sha256"]) == 64
     assert run.setup.config.model.training.epochs == 10
     assert "state_dict" in torch.load(run.folder / "checkpoints/repeat1-fold0/last.ckpt")
@@ -81,6 +83,7 @@ def test_censored_cells_and_odd_names_are_handled_openly(demo, tmp_path, capsys)
     odd = replace(demo[8].until(300), cell_id="=1+1<script>$x^$")
     batdl.write_store([*demo[:8], odd], tmp_path / "cells.h5")
     words = ["model=mean", "data=file", f"data.path={tmp_path}/cells.h5", "split=all"]
+    words += ["logger=none"]
     assert main(["train", *words, f"hydra.run.dir={tmp_path}/run"]) == 0
     assert "is censored" in capsys.readouterr().err
     run = batdl.Run(tmp_path / "run")
@@ -112,6 +115,11 @@ def test_censored_cells_and_odd_names_are_handled_openly(demo, tmp_path, capsys)
         (["eol_fraction=0.5"], "Too few cells"),
         (["data.n_cells=3"], "Too few cells"),
         (["trainer.precision=12"], "precision"),
+        (["+trainer.colour=red"], "colour"),
+        (["trainer.threads=0"], "threads must be"),
+        (["+model.training.scheduler=cosine"], "must name a class"),
+        (["scheduler=step", "+model.training.scheduler.colour=red"], "colour"),
+        (["+callbacks.a._target_=torch.nn.ReLU"], "must be a Callback"),
         (["tm_seq2seq"], "key=value"),
         (["seed=1,2"], "multirun"),
         (["resume=nowhere", "model=nothing"], "no model named"),
@@ -133,7 +141,8 @@ def test_a_slip_gives_a_short_error(words, message, tmp_path, capsys, monkeypatc
 
 def test_a_record_that_stops_long_before_its_known_life_is_reported(demo, tmp_path):
     batdl.write_store([*demo[:4], replace(demo[4].until(100), cycle_life=700)], tmp_path / "c.h5")
-    batdl.train("model=mean", "data=file", f"data.path={tmp_path}/c.h5", out=tmp_path / "run")
+    words = ["model=mean", "data=file", f"data.path={tmp_path}/c.h5", "logger=none"]
+    batdl.train(*words, out=tmp_path / "run")
     assert "sim004: its record ends at cycle 100" in (tmp_path / "run/report.html").read_text()
 
 
@@ -145,7 +154,7 @@ def test_a_finished_run_is_never_overwritten(run, capsys):
 
 
 def test_a_plain_grid_feeds_compare_and_resumes(tmp_path, capsys):
-    grid = ["-m", "model=mean,variance", "seed=1,2", "data.n_cells=15"]
+    grid = ["-m", "model=mean,variance", "seed=1,2", "data.n_cells=15", "logger=none"]
     assert main(["train", *grid, f"hydra.sweep.dir={tmp_path}"]) == 0
     metrics = json.loads((tmp_path / "3/metrics.json").read_text())
     (tmp_path / "3/metrics.json").unlink()
@@ -159,8 +168,8 @@ def test_a_plain_grid_feeds_compare_and_resumes(tmp_path, capsys):
     assert f"{metrics['test']['life_rmse']:.1f}" in row
 
 
-def test_tm_seq2seq_reaches_the_papers_accuracy_on_real_cells(severson, tmp_path, batdl_process):
-    done = batdl_process("train", "experiment=han2024", f"hydra.run.dir={tmp_path}")
-    assert done.returncode == 0, done.stderr
-    test = batdl.Run(tmp_path).metrics["test"]
+def test_tm_seq2seq_reaches_the_papers_accuracy_on_real_cells(severson, tmp_path):
+    test = batdl.train("experiment=han2024", "logger=none", "workers=1", out=tmp_path).metrics[
+        "test"
+    ]
     assert test["life_mape"] <= 10.4 and test["life_mae"] <= 88 and test["points_mape"] <= 11

@@ -3,6 +3,8 @@ from functools import partial
 import numpy as np
 import pytest
 import torch
+from lightning.pytorch.callbacks import EarlyStopping
+from torch.optim import lr_scheduler
 
 from batdl import BatdlError
 from batdl.datamodules.tensors import TensorDataModule
@@ -56,18 +58,35 @@ def test_a_diverged_loss_is_an_error():
         train_task(Regression, TensorDataModule({"x": X, "y": Y}), plan, Context())
 
 
-@pytest.mark.parametrize("batch_size", [None, 5])
-@pytest.mark.parametrize("validated", [True, False])
-def test_a_fit_resumed_from_its_checkpoint_equals_an_unbroken_one(tmp_path, batch_size, validated):
-    plan = Training(epochs=20, batch_size=batch_size, validate_every=2, cosine_decay=True)
+def interrupt(share):
+    if share >= 0.5:
+        raise KeyboardInterrupt
+
+
+STEP = partial(lr_scheduler.StepLR, step_size=3, gamma=0.5)
+SCHEDULES = {
+    "cosine": {"cosine_decay": True},
+    "plateau": {"scheduler": partial(lr_scheduler.ReduceLROnPlateau, patience=0, threshold=0.5)},
+    "one_cycle": {
+        "scheduler": partial(lr_scheduler.OneCycleLR, max_lr=0.1),
+        "scheduler_interval": "step",
+    },
+    "sequential": {
+        "scheduler": partial(lr_scheduler.SequentialLR, schedulers=[STEP, STEP], milestones=[12])
+    },
+}
+
+
+@pytest.mark.parametrize("schedule", SCHEDULES)
+@pytest.mark.parametrize(("batch_size", "validated"), [(None, True), (5, True), (5, False)])
+def test_a_fit_resumed_from_its_checkpoint_equals_an_unbroken_one(
+    tmp_path, batch_size, validated, schedule
+):
+    plan = Training(epochs=20, batch_size=batch_size, validate_every=2, **SCHEDULES[schedule])
 
     def fit(**context):
         data = TensorDataModule({"x": X, "y": Y}, {"x": X, "y": Y} if validated else None)
         return train_task(partial(Regression, 0.3), data, plan, Context(hardware=CPU, **context))
-
-    def interrupt(share):
-        if share >= 0.5:
-            raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         fit(checkpoints=tmp_path, progress=interrupt)
@@ -76,3 +95,42 @@ def test_a_fit_resumed_from_its_checkpoint_equals_an_unbroken_one(tmp_path, batc
     assert torch.equal(resumed.weights, unbroken.weights)
     again = fit(checkpoints=tmp_path)
     assert again.steps == 0 and torch.equal(again.weights, unbroken.weights)
+
+
+def test_a_resumed_fit_keeps_the_patience_of_a_stock_callback(tmp_path):
+    def fit(**context):
+        data = TensorDataModule({"x": X, "y": Y}, {"x": X, "y": -Y})
+        context |= {"callbacks": lambda name: [EarlyStopping("val/loss", patience=12)]}
+        return train_task(Regression, data, Training(epochs=20), Context(hardware=CPU, **context))
+
+    with pytest.raises(KeyboardInterrupt):
+        fit(checkpoints=tmp_path, progress=interrupt)
+    assert fit(checkpoints=tmp_path).steps == 13 - 9
+    assert fit(checkpoints=tmp_path).steps == 0
+
+
+@pytest.mark.parametrize(
+    ("settings", "options", "rates"),
+    [
+        ({"scheduler": STEP}, {}, [1, 1, 1, 0.5, 0.5, 0.5]),
+        ({"cosine_decay": True}, {"max_epochs": 3}, [1, 0.75, 0.25]),
+        ({"cosine_decay": True}, {"max_steps": 15}, [1, 0.75, 0.25]),
+        (
+            {"scheduler": STEP},
+            {"max_epochs": 4, "accumulate_grad_batches": 2},
+            [1, 1, 1, 0.5],
+        ),
+    ],
+)
+def test_an_epoch_is_one_pass_to_a_scheduler_and_to_a_tasks_hooks(settings, options, rates):
+    seen = []
+
+    class Watching(Regression):
+        def on_train_epoch_start(self):
+            seen.append((self.current_epoch, self.steps, self.optimizers().param_groups[0]["lr"]))
+
+    plan = Training(epochs=6, batch_size=5, validate_every=3, optimizer=sgd(0.01), **settings)
+    context = Context(hardware=Hardware("cpu", options=options))
+    train_task(Watching, TensorDataModule({"x": X, "y": Y}), plan, context)
+    expected = [(epoch, 5 * epoch, 0.01 * rate) for epoch, rate in enumerate(rates)]
+    np.testing.assert_allclose(seen, expected)

@@ -19,7 +19,6 @@ from batdl.errors import BatdlError
 from batdl.evaluation.results import summarise
 from batdl.evaluation.splits import inner_folds
 from batdl.io.store import digest
-from batdl.report.board import write_hyperparameters
 from batdl.run.config import build_hardware
 from batdl.run.experiment import Experiment
 from batdl.run.fitting import Fit
@@ -67,10 +66,7 @@ def work(plan: Plan, progress: Report | None = None) -> None:
             )
             result = f"failed ({trial.user_attrs['error']})"
         if value is not None:
-            scores = {f"cv/{plan.objective}": value}
-            board = plan.folder / "tensorboard" / f"trial{trial.number}"
-            write_hyperparameters(board, trial.params, scores)
-            log_scores(experiment.setup.config, plan.folder, f"trial{trial.number}", scores)
+            _log_trial(experiment.setup.config, plan, trial, value)
         shared.study.tell(trial, value, state)
         log.info("Trial %d: %s with %s", trial.number, result, _describe(trial.params))
         if progress is not None:
@@ -83,6 +79,15 @@ def hydra_job(plan: Plan, config: DictConfig) -> None:
     work(plan)
 
 
+def _log_trial(config: DictConfig, plan: Plan, trial: Trial, value: float) -> None:
+    name, scores = f"trial{trial.number}", {f"cv/{plan.objective}": value}
+    if "tensorboard" in config.logger:
+        from batdl.report.board import write_hyperparameters  # imports PyTorch
+
+        write_hyperparameters(plan.folder / "tensorboard" / name, trial.params, scores)
+    log_scores(config, plan.folder, name, scores)
+
+
 def _describe(point: dict[str, Any]) -> str:
     return " ".join(f"{k}={v:.3g}" if type(v) is float else f"{k}={v}" for k, v in point.items())
 
@@ -90,23 +95,28 @@ def _describe(point: dict[str, Any]) -> str:
 def _score(experiment: Experiment, fits: Sequence[Fit], objective: str, trial: Trial) -> float:
     scores = []
     for step, fit in enumerate(fits):
-        records = [record for record in experiment.run_fit(fit).records if record.set == "cv"]
-        metrics = summarise(records, experiment.model).get("cv", {})
-        if not metrics.get("n_cells"):
-            raise BatdlError("A fold has no cell that reached end of life. Use fewer folds.")
-        if objective not in metrics:
-            raise UnknownObjectiveError(
-                f"There is no metric {objective}. Set hydra.sweeper.objective to one of: "
-                f"{', '.join(name for name in metrics if name != 'n_cells')}."
-            )
-        if not math.isfinite(metrics[objective]):
-            raise BatdlError(f"{objective} is {metrics[objective]}.")
-        scores.append(metrics[objective])
+        records = [r for r in experiment.run_fit(fit).records if r.set.partition("@")[0] == "cv"]
+        scores.append(_objective(summarise(records, experiment.model), objective))
         with warnings.catch_warnings(action="ignore"):  # a trial taken over reports steps again
             trial.report(float(np.mean(scores)), step)
         if step + 1 < len(fits) and trial.should_prune():
             raise TrialPruned
     return float(np.mean(scores))
+
+
+def _objective(sets: Mapping[str, Mapping[str, float]], objective: str) -> float:
+    """The mean over a fold's sets, of which there is one for each of `ages`."""
+    scored = [metrics for metrics in sets.values() if metrics.get("n_cells")]
+    if not scored:
+        raise BatdlError("A fold has no cell that reached end of life. Use fewer folds.")
+    if not (values := [metrics[objective] for metrics in scored if objective in metrics]):
+        raise UnknownObjectiveError(
+            f"There is no metric {objective}. Set hydra.sweeper.objective to one of: "
+            f"{', '.join(name for name in scored[0] if name != 'n_cells')}."
+        )
+    if not math.isfinite(value := float(np.mean(values))):
+        raise BatdlError(f"{objective} is {value}.")
+    return value
 
 
 def _terms(plan: Plan, base: Experiment) -> dict[str, Any]:
