@@ -59,7 +59,7 @@ class Fitter:
         self.setup, self.model, self.folder = setup, model, folder
         self.loggers = Group.of(setup.config, "logger", folder)
         self.callbacks = Group.of(setup.config, "callbacks", folder)
-        self.has_network = _has_network(model)
+        self.has_network = has_network(model)
         self.hardware = _settled(build_hardware(setup.config), self.has_network)
         if self.has_network:
             self.callbacks("check")
@@ -167,22 +167,22 @@ class Fitter:
 _ONE_CPU: dict[str, Any] = {"accelerator": "cpu", "devices": 1, "strategy": "auto"}
 
 
-def _has_network(settings: Any) -> bool:
+def has_network(settings: Any) -> bool:
     """Whether a model has `Training` settings, or may train a network of the user's without."""
     if isinstance(settings, dict):
-        return any(map(_has_network, settings.values()))
+        return any(map(has_network, settings.values()))
     if not dataclasses.is_dataclass(settings):
         return False
     if not type(settings).__module__.startswith("batdl.") and "torch" in sys.modules:
         return True
     fields = {field.name: getattr(settings, field.name) for field in dataclasses.fields(settings)}
-    return isinstance(settings, Training) or _has_network(fields)
+    return isinstance(settings, Training) or has_network(fields)
 
 
-def _settled(hardware: Hardware, has_network: bool) -> Hardware:
+def _settled(hardware: Hardware, neural: bool) -> Hardware:
     """A model with no network needs no `Trainer`, unless there are settings of one to check."""
     usual = replace(Hardware(), accelerator=hardware.accelerator, threads=hardware.threads)
-    if not has_network and hardware.accelerator in ("auto", "cpu") and hardware == usual:
+    if not neural and hardware.accelerator in ("auto", "cpu") and hardware == usual:
         return hardware
     from batdl.training.trainer import require
 

@@ -1,6 +1,10 @@
 # The recommended early-life model: life with an interval, curve, knee, and a warning when out of
 # domain. docs/models/ensemble.md lists the blocks of inputs; a + joins blocks into one group, and
 # a block that the cells lack is skipped.
+defaults:
+  - training@members.pairs.training: default
+  - _self_
+
 _target_: batdl.catalog.Ensemble
 folds: 8
 curves: true
@@ -68,12 +72,8 @@ members:
     hidden_size: 16
     input_noise: 0.15
     training:
-      _target_: batdl.catalog.Training
       epochs: 150
-      validate_every: 10
-      cosine_decay: true
       optimizer:
         _target_: torch.optim.AdamW
-        _partial_: true
         lr: 0.02
         weight_decay: 0.3

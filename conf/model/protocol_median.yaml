@@ -1,2 +1,2 @@
 # The median life of the training cells on the same protocol, or else of them all.
-_target_: batdl.models.baselines.ProtocolMedian
+_target_: batdl.catalog.ProtocolMedian

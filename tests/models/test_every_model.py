@@ -18,6 +18,7 @@ import batdl
 from batdl.cell import Channel
 from batdl.cli.main import main
 from batdl.models.neural import NeuralModel
+from batdl.run.fitting import has_network
 from batdl.training.context import Context, Hardware
 from tests.support import MODELS, SILENT, assert_same_forecasts, quick
 
@@ -51,6 +52,11 @@ def store(demo, tmp_path_factory):
     return path
 
 
+def new_cells(name, cells):
+    """A model of any age is shown cells that are still running."""
+    return [cell.until(100) for cell in cells] if create(name).any_age else cells
+
+
 def with_another_future(cell, last_kept):
     """The same early cycles, followed by noise, an earlier end and another known life."""
     rng, channels = np.random.default_rng(0), {}
@@ -81,21 +87,24 @@ def test_no_cycle_after_the_early_window_reaches_a_forecast(name, early_cycles, 
 
 @each_model
 def test_the_same_seed_gives_the_same_model_and_saving_keeps_it(name, demo, fitted, tmp_path):
-    first = fitted(name).predict(demo[24:])
+    cells = new_cells(name, demo[24:])
+    first = fitted(name).predict(cells)
     torch.manual_seed(123)
     fit(name, demo).save(tmp_path / "model")
     loaded = batdl.load_model(tmp_path / "model")
-    assert_same_forecasts(first, loaded.predict(demo[24:]))
-    alone = loaded.predict(demo[26:27])[0]  # a forecast does not depend on the cells beside it
+    assert_same_forecasts(first, loaded.predict(cells))
+    alone = loaded.predict(cells[2:3])[0]  # a forecast does not depend on the cells beside it
     assert alone.life == pytest.approx(first[2].life, rel=1e-4)
 
 
 @each_model
-def test_a_run_and_its_copied_model_agree_through_the_commands(name, store, tmp_path):
+def test_a_run_and_its_copied_model_agree_through_the_commands(name, demo, store, tmp_path):
     run = tmp_path / "run"
     words = [f"model={name}", *quick(name), "data=file", f"data.path={store}", "trainer=cpu"]
     words += ["logger=none"]
     assert main(["train", *words, f"hydra.run.dir={run}"]) == 0
+    if create(name).any_age:
+        batdl.write_store(new_cells(name, demo[:15]), store := tmp_path / "running.h5")
     copied = shutil.copytree(run / "model", tmp_path / "elsewhere")
     assert main(["predict", str(copied), str(store), "--out", str(tmp_path / "out")]) == 0
     trained, applied = (
@@ -107,6 +116,8 @@ def test_a_run_and_its_copied_model_agree_through_the_commands(name, store, tmp_
 
 @each_model
 def test_networks_assume_no_cpu_and_use_every_parameter(name, demo, monkeypatch):
+    if not has_network(create(name)):
+        pytest.skip("this model trains no network")
     real_fit, seen = Trainer.fit, []
 
     def checked_fit(trainer, task, datamodule, **options):
@@ -122,9 +133,7 @@ def test_networks_assume_no_cpu_and_use_every_parameter(name, demo, monkeypatch)
 
     monkeypatch.setattr(Trainer, "fit", checked_fit)
     model = fit(name, demo, precision="bf16-mixed")
-    assert all(0 < forecast.life < np.inf for forecast in model.predict(demo[24:]))
-    if not seen:
-        pytest.skip("this model trains no network")
+    assert seen and all(0 < forecast.life < np.inf for forecast in model.predict(demo[24:]))
 
 
 @each_model

@@ -12,6 +12,7 @@ from omegaconf import OmegaConf
 
 import batdl
 from batdl.cli.main import main
+from batdl.models.han2024 import TrajectoryTask
 from batdl.run.config import CONF, build_hardware, completed, compose
 from batdl.serial import flatten
 from tests.support import TESTS
@@ -151,8 +152,6 @@ def test_a_member_of_the_users_joins_the_ensemble(own, demo, tmp_path):
 
 
 def test_the_released_checkpoint_goes_on_from_its_tenth_pass(tmp_path, monkeypatch):
-    from batdl.models.han2024 import TrajectoryTask
-
     epochs = []
     monkeypatch.setattr(
         TrajectoryTask, "on_train_epoch_start", lambda task: epochs.append(task.current_epoch)
@@ -160,9 +159,10 @@ def test_the_released_checkpoint_goes_on_from_its_tenth_pass(tmp_path, monkeypat
     shutil.copy(TESTS / "released/1/cells.h5", tmp_path)
     shutil.copytree(TESTS / "released/1/run", tmp_path / "run")
     monkeypatch.chdir(tmp_path)
+    shutil.copytree("run", "unbroken", ignore=shutil.ignore_patterns("checkpoints"))
     words = [*batdl.Run("run").facts["overrides"], "logger=none"]
     resumed = batdl.train("resume=run", *words)
     assert epochs == list(range(10, 20))
-    unbroken = batdl.train(*words, out="unbroken")
+    unbroken = batdl.train("resume=unbroken", "logger=none")
     lives = (run.predictions.predicted_life for run in (resumed, unbroken))
     np.testing.assert_allclose(*lives, rtol=1e-4)
