@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -39,7 +40,9 @@ class Forked:
             os.dup2(writer, 2)
             sys.stderr = os.fdopen(2, "w", buffering=1)
             signal.signal(signal.SIGINT, signal.default_int_handler)
-            sys.exit(main(list(map(str, words))))
+            status = main(list(map(str, words)))
+            threading._shutdown()  # as at an interpreter's exit, where joblib stops its workers
+            sys.exit(status)
 
         importlib.import_module("batdl.models.neural")  # once, for all the forks
         self._reader, writer = os.pipe()
