@@ -2,7 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: install demo test lint wheel-check
+# Another build of PyTorch: `make install TORCH_BUILD=cu126` for NVIDIA drivers before 580, or cpu.
+TORCH_BUILD ?=
+TORCH_INDEX ?= https://download.pytorch.org/whl/$(TORCH_BUILD)
+TORCH := $(if $(TORCH_BUILD),.venv/.torch-$(TORCH_BUILD))
+
+.PHONY: install demo test test-lowest lint wheel-check
 
 install: .venv/.installed
 
@@ -11,6 +16,9 @@ demo: .venv/.installed
 
 test: .venv/.dev-installed
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+test-lowest: .venv/.installed
+	$(BIN)/python scripts/check_lowest.py
 
 lint: .venv/.dev-installed
 	$(BIN)/ruff check .
@@ -23,10 +31,15 @@ wheel-check: .venv/.dev-installed
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.torch-%: constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --index-url $(TORCH_INDEX) "$$(grep '^torch==' constraints.txt)+$*"
+	rm -f .venv/.torch-*
+	touch $@
+
+.venv/.installed: pyproject.toml constraints.txt $(TORCH) | $(BIN)/python
 	$(PIP) --editable .
 	touch $@
 
-.venv/.dev-installed: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.dev-installed: pyproject.toml constraints.txt $(TORCH) | $(BIN)/python
 	$(PIP) --editable ".[dev]"
 	touch $@ .venv/.installed

@@ -92,7 +92,9 @@ def _show(finished: Run) -> None:
     facts = finished.facts
     unit = next(iter(finished.predictions.get("age_unit", ["cycles"])))
     scores = finished.metrics, finished.baseline_metrics
-    table = metrics_table(facts["choices"]["model"], *scores, unit)
+    table = metrics_table(
+        facts["choices"]["model"], *scores, unit, finished.protocol_baseline_metrics
+    )
     source = "SIMULATED cells" if facts["simulated"] else facts["choices"]["data"]
     print_table(replace(table, title=f"{table.title}, on {source}"))
     print(f"\nDevice: {facts['device']}" if facts.get("device") else "")

@@ -10,13 +10,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from batdl.cell import Cell
-from batdl.datamodules.tensors import Batch, TensorDataModule
+from batdl.datamodules.tensors import Batch, TensorDataModule, to_tensors
 from batdl.errors import BatdlError
-from batdl.models.base import Model
+from batdl.models.base import Model, State
 from batdl.models.life import LifeModel
 from batdl.preprocess.labels import Example
-from batdl.serial import describe, flatten
+from batdl.serial import describe
 from batdl.training.checkpoints import MODEL, read_checkpoint, record_of, state_in
 from batdl.training.context import Context
 from batdl.training.fit import TrainingJob
@@ -121,7 +123,7 @@ class NeuralModel(Model):
             )
         self.restore(state_in(record))
         self._task.load_state_dict(weights)
-        self._task.model_record = record
+        self._task.carry(record)
         return self.adopt(self._task.eval())
 
     # What runs call.
@@ -142,8 +144,7 @@ class NeuralModel(Model):
         def build() -> Task:
             task: Task = job.build()
             prepared._task = task
-            task.model_record = record = record_of(prepared)
-            task.save_hyperparameters(flatten(record["settings"] or {}))
+            task.carry(record_of(prepared))
             return task
 
         return replace(job, build=build)
@@ -173,10 +174,26 @@ class NeuralModel(Model):
 
 @dataclass(kw_only=True, eq=False)
 class NeuralLifeBase(LifeModel, NeuralModel):
-    """A `LifeModel` with one network."""
+    """A `LifeModel` with one network. By default the network gives the batch's `log_life`."""
+
+    def _data(self, train: list[Example], val: list[Example]) -> TensorDataModule:
+        def tensors(examples: list[Example]) -> Batch:
+            labels = to_tensors({"log_life": np.log([example.life for example in examples])})
+            return self._features([example.cell for example in examples]) | labels
+
+        return TensorDataModule(tensors(train), tensors(val) if val else None)
 
     def _fit_life(self, train: list[Example], val: list[Example], context: Context) -> None:
         NeuralModel._fit(self, train, val, context)
+
+    def _log_life(self, cells: list[Cell]) -> np.ndarray:
+        return self._task.infer(self._features(cells))
+
+    def _life_state(self) -> State:
+        return {"weights": self._task.state_dict()}
+
+    def _restore_life(self, state: State) -> None:
+        self._task = self.new_task().load_arrays(state["weights"])
 
 
 def _differences(settings: dict[str, Any], model: Model) -> list[str]:

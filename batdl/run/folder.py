@@ -51,6 +51,12 @@ class Run:
         return self._result("baseline_metrics.json")
 
     @property
+    def protocol_baseline_metrics(self) -> dict[str, dict[str, float]]:
+        """The same for the `protocol_median` baseline. A run of an earlier release has none."""
+        name = "protocol_baseline_metrics.json"
+        return self._result(name) if (self.folder / name).is_file() else {}
+
+    @property
     def predictions(self) -> pd.DataFrame:
         import pandas as pd
 

@@ -14,6 +14,7 @@ from torch import Tensor
 
 from batdl.datamodules.tensors import Batch, batch_length
 from batdl.errors import BatdlError
+from batdl.serial import flatten
 from batdl.training.checkpoints import MODEL, model_in, read_checkpoint
 from batdl.training.schedule import scheduler_config
 from batdl.training.settings import Training
@@ -119,12 +120,17 @@ class Task(LightningModule):
         task = model_in(checkpoint[MODEL], folder).module
         if not isinstance(task, cls):
             raise BatdlError(f"{checkpoint_path} holds a {type(task).__name__}, not this class.")
-        task.model_record = checkpoint[MODEL]
+        task.carry(checkpoint[MODEL])
         task.on_load_checkpoint(checkpoint)
         task.load_state_dict(checkpoint["state_dict"], strict=strict is not False)
         return task.to(map_location) if isinstance(map_location, str | torch.device) else task
 
     # What models call.
+
+    def carry(self, record: dict[str, Any]) -> None:
+        """Put a model's record in the checkpoints, and its settings in `hparams`."""
+        self.model_record = record
+        self.save_hyperparameters(flatten(record["settings"] or {}))
 
     def infer(self, batch: Batch, chunk: int = 256) -> np.ndarray:
         """`forward` without gradients or dropout, on the module's device, as float64."""

@@ -1,0 +1,57 @@
+"""Run the tests on the lowest version of each dependency that pyproject.toml allows.
+
+    python scripts/check_lowest.py [--venv DIR] [PYTEST ARGUMENTS]
+
+PyTorch takes gigabytes, so the new environment borrows the one that runs this script, and its
+lower bound is not tested.
+"""
+
+from __future__ import annotations
+
+import argparse
+import re
+import subprocess
+import sysconfig
+import tempfile
+import tomllib
+import venv
+from importlib import metadata
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def lowest_requirements() -> list[str]:
+    """Each lower bound as a pin. The tools of the `dev` extra may have any version."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    tools = [name for name in extras.pop("dev") if not re.match(r"batdl|build|mypy|ruff", name)]
+    ranges = [*project["dependencies"], *(name for each in extras.values() for name in each)]
+    pins = [name.replace(">=", "==").partition(",")[0] for name in ranges]
+    pins = [pin for pin in pins if not pin.startswith("torch==")]
+    return pins + [name for name in tools if not re.search(r"^types-|-stubs$", name)]
+
+
+def create(folder: Path) -> Path:
+    """The Python of an environment with those pins, and with batdl from this checkout."""
+    venv.create(folder, with_pip=True)
+    packages = Path(sysconfig.get_path("purelib", "venv", {"base": folder}))
+    torch = metadata.distribution("torch")
+    for name in {file.parts[0] for file in torch.files or ()} - {".."}:
+        if not (packages / name).exists():
+            (packages / name).symlink_to(str(torch.locate_file(name)))
+    python = folder / "bin" / "python"
+    install = [str(python), "-m", "pip", "install", "--quiet", "--no-compile"]
+    subprocess.run([*install, *lowest_requirements(), f"torch=={torch.version}"], check=True)
+    subprocess.run([*install, "--no-deps", "--editable", str(ROOT)], check=True)
+    return python
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--venv", type=Path, help="keep the environment here, for the next time")
+    arguments, words = parser.parse_known_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        python = create((arguments.venv or Path(scratch)).absolute())
+        tests = [str(python), "-m", "pytest", *(words or ["--numprocesses", "auto"])]
+        raise SystemExit(subprocess.run(tests, cwd=ROOT).returncode)
