@@ -25,6 +25,7 @@ def lowest_requirements() -> list[str]:
     """Each lower bound as a pin. The tools of the `dev` extra may have any version."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
+    del extras["neware"]  # fastnda needs a later NumPy than batdl does
     tools = [name for name in extras.pop("dev") if not re.match(r"batdl|build|mypy|ruff", name)]
     ranges = [*project["dependencies"], *(name for each in extras.values() for name in each)]
     pins = [name.replace(">=", "==").partition(",")[0] for name in ranges]
@@ -41,7 +42,7 @@ def create(folder: Path) -> Path:
         if not (packages / name).exists():
             (packages / name).symlink_to(str(torch.locate_file(name)))
     python = folder / "bin" / "python"
-    install = [str(python), "-m", "pip", "install", "--quiet", "--no-compile"]
+    install = [str(python), "-m", "pip", "install", "--no-compile", "--prefer-binary"]
     subprocess.run([*install, *lowest_requirements(), f"torch=={torch.version}"], check=True)
     subprocess.run([*install, "--no-deps", "--editable", str(ROOT)], check=True)
     return python

@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import signal
 import sys
-import threading
 import time
 from pathlib import Path
 
@@ -40,9 +39,7 @@ class Forked:
             os.dup2(writer, 2)
             sys.stderr = os.fdopen(2, "w", buffering=1)
             signal.signal(signal.SIGINT, signal.default_int_handler)
-            status = main(list(map(str, words)))
-            threading._shutdown()  # as at an interpreter's exit, where joblib stops its workers
-            sys.exit(status)
+            sys.exit(main(list(map(str, words))))
 
         importlib.import_module("batdl.models.neural")  # once, for all the forks
         self._reader, writer = os.pipe()

@@ -59,12 +59,11 @@ def test_every_public_name_exists():
     assert all(getattr(batdl, name).__name__ == name for name in batdl.__all__)
 
 
-def test_commands_start_and_models_without_a_network_run_without_pytorch(tmp_path):
+def test_commands_start_and_the_ensemble_forecasts_without_pytorch():
     code = f"""
 import sys, batdl.cli.main, batdl.cli.inspect, batdl.cli.compare, batdl.cli.train
 released = {str(PACKAGE.parent / "tests/released/1")!r}
 batdl.load_model(released + "/models/ensemble").predict(batdl.read_store(released + "/probe.h5"))
-batdl.train("model=mean", "data.n_cells=8", "logger=none", out={str(tmp_path)!r})
 sys.exit('torch' in sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

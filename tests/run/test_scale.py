@@ -13,20 +13,20 @@ import numpy as np
 import optuna
 import pandas as pd
 import pytest
+from joblib.externals.loky import get_reusable_executor
 
 import batdl
+from batdl.cli.main import main
 from batdl.console import show_log
 from batdl.run import parallel
 from batdl.training.context import Hardware
 from tests.support import Forked, small_run
 
-# A model with no network spares each of a launcher's processes the import of PyTorch.
 RUN = ["-m", *small_run("mean"), "data.n_cells=12"]
 STUDY = [*RUN, "sweep=optuna", "early_cycles=int(interval(20,100))", "hydra.sweeper.folds=2"]
 LAUNCHERS = {
-    "basic": ["hydra.sweeper.n_jobs=2"],
     "joblib": ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"],
-    "submitit": ["hydra/launcher=submitit_local", "hydra.sweeper.n_jobs=2"],
+    "submitit": ["hydra/launcher=submitit_local"],
 }
 
 
@@ -70,17 +70,23 @@ def assert_whole_study(url, count):
     return trials
 
 
-@pytest.mark.parametrize("launcher", LAUNCHERS)
-def test_two_workers_share_a_study(launcher, tmp_path):
-    words = [*STUDY, *LAUNCHERS[launcher], "hydra.sweeper.n_trials=4"]
+def test_two_workers_share_a_study(tmp_path):
+    words = [*STUDY, "hydra.sweeper.n_jobs=2", "hydra.sweeper.n_trials=4"]
     succeed(Forked("train", *words, f"hydra.sweep.dir={tmp_path}"))
     assert_whole_study(f"sqlite:///{tmp_path}/study.db", 4)
 
 
-@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
-def test_a_grid_runs_on_a_launcher(launcher, tmp_path):
-    words = [*RUN, "seed=1,2", f"hydra/launcher={launcher}"]
-    succeed(Forked("train", *words, f"hydra.sweep.dir={tmp_path}"))
+@pytest.mark.parametrize("launcher", LAUNCHERS)
+def test_a_study_and_a_grid_run_on_a_launcher(launcher, tmp_path, request):
+    """In one test, so that joblib starts its workers once."""
+    if launcher == "joblib":
+        request.addfinalizer(lambda: get_reusable_executor(reuse=True).shutdown())
+    jobs = ["hydra.sweeper.n_jobs=2"] * (launcher != "joblib")
+    study = [*STUDY, *jobs, "hydra.sweeper.n_trials=4", f"hydra.sweep.dir={tmp_path}/study"]
+    grid = [*RUN, "seed=1,2", f"hydra.sweep.dir={tmp_path}"]
+    for words in (study, grid):
+        assert main(["train", *words, *LAUNCHERS[launcher]]) == 0
+    assert_whole_study(f"sqlite:///{tmp_path}/study/study.db", 4)
     assert [batdl.Run(tmp_path / job).setup.config.seed for job in "01"] == [1, 2]
     assert all(batdl.Run(tmp_path / job).finished for job in "01")
 

@@ -74,7 +74,8 @@ def test_a_copied_model_predicts_the_same_in_a_new_process(run, demo, tmp_path, 
         ("all", {"train": 24}),
     ],
 )
-def test_each_split_gives_its_sets(split, counts, tmp_path):
+def test_each_split_gives_its_sets(split, counts, tmp_path, monkeypatch):
+    monkeypatch.delattr("lightning.Trainer.__init__")  # a model with no network needs none
     run = batdl.train(*small_run("mean"), f"split={split}", "workers=1", out=tmp_path)
     assert {name: each["n_cells"] for name, each in run.metrics.items()} == counts
 
