@@ -29,7 +29,8 @@ members:
     prior_weight: 0.1
     prior_weight_out_of_domain: 0.1
     requires: []
-    linear: [curve_rate, fade_bend, rise, first_capacity, fade, runway, conditions, channel_level, channel_rate, channel_late_rate]
+    linear: [curve_rate, fade_bend, rise, first_capacity, fade, runway, conditions, channel_level, channel_rate,
+             channel_late_rate]
   process: &process
     _target_: batdl.catalog.GaussianProcessMember
     <<: *former_names
@@ -44,13 +45,6 @@ members:
     linear: [curve_rate, runway, conditions, channel_level, channel_rate]
     local: [curve_pace, curve_pattern, curve_bend, shape_curvature, first_shape_contrast,
             fade, fade_bend, rise, first_capacity, conditions, channel_level, channel_rate, channel_late_rate]
-  process_capacity:  # follows the course of capacity closely, as check-ups need
-    <<: *process
-    prior_weight: 0.3
-    prior_weight_out_of_domain: 0.1
-    power: 0.0
-    linear: [curve_rate, first_capacity, capacity, fade+recent_fade, opening_fade, runways, conditions, channel_level, channel_rate, channel_late_rate]
-    local: [curve_rate, shape, first_capacity+capacity, fade+recent_fade+opening_fade, conditions, channel_level, channel_rate+channel_late_rate]
   trees:
     _target_: batdl.catalog.TreesMember
     <<: *former_names
@@ -77,3 +71,29 @@ members:
         _target_: torch.optim.AdamW
         lr: 0.02
         weight_decay: 0.3
+  # These three join where a campaign records conditions or further channels.
+  linear_all:
+    <<: *linear
+    prior_weight: 1.5
+    prior_weight_out_of_domain: 2.0
+    requires: &covariates [conditions, channel_level]
+    linear: [first_capacity+capacity+fade+recent_fade+opening_fade+runways+curve_rate+shape,
+             conditions, channel_level+channel_rate+channel_late_rate]
+  process_all:
+    <<: *process
+    prior_weight: 2.0
+    prior_weight_out_of_domain: 3.0
+    requires: *covariates
+    power: 0.0
+    linear: [curve_rate, first_capacity, capacity, fade+recent_fade, opening_fade, runways,
+             conditions, channel_level, channel_rate, channel_late_rate]
+    local: [curve_rate, shape, first_capacity+capacity, fade+recent_fade+opening_fade,
+            conditions, channel_level, channel_rate+channel_late_rate]
+  trees_all:
+    _target_: batdl.catalog.TreesMember
+    prior_weight: 1.5
+    prior_weight_out_of_domain: 1.0
+    requires: *covariates
+    inputs: [first_capacity, capacity, fade, recent_fade, opening_fade, runways, curve_rate, shape,
+             conditions, channel_level, channel_rate, channel_late_rate]
+    trees: 64

@@ -18,6 +18,7 @@ from batdl.preprocess.labels import Example
 from batdl.training.context import Context
 from batdl.uncertainty.calibration import assign_folds, replicate_groups
 
+_MOST_REPLICATES = 4  # they err alike, so more of them weigh no more in the stacking
 _FEWEST_REPLICATES = 15
 _LEAST_NARROWING = 0.2
 
@@ -49,9 +50,13 @@ def fit_stack(
     folds: int,
     context: Context,
 ) -> StackFit:
-    members = {name: each for name, each in members.items() if set(each.requires) <= set(blocks)}
+    members = {
+        name: each
+        for name, each in members.items()
+        if not each.requires or set(each.requires) & set(blocks)
+    }
     if not any(each.priors[0] for each in members.values()):
-        raise BatdlError("No member can read these cells. Shorten a member's list `requires`.")
+        raise BatdlError("No member can read these cells. Empty a member's list `requires`.")
     finished = np.array([each.fade.life is not None for each in train])
     known = np.log([each.fade.life or each.fade.last_cycle for each in train])
     priors = np.array([each.priors for each in members.values()]).T
@@ -67,10 +72,11 @@ def fit_stack(
     fits, by_member = fit_members(members, blocks, log_life, weights, fold, context)
     # A censored cell shows an error only if it has outlived its forecast.
     scored = finished | (known > np.median(by_member, axis=1))
-    stack = Stack.of(by_member[scored], log_life[scored], novelty[scored], priors, shifts)
+    groups = replicate_groups(train)
+    counts = np.minimum(_MOST_REPLICATES / np.bincount(groups, scored)[groups[scored]], 1)
+    stack = Stack.of(by_member[scored], log_life[scored], novelty[scored], priors, shifts, counts)
 
     # Those folds hold whole protocols out. One member shows how much a replicate in training helps.
-    groups = replicate_groups(train)
     replicates = finished & (np.bincount(groups, finished)[groups] > 1)
     if replicates.sum() >= _FEWEST_REPLICATES:
         column = int(np.argmax(priors[0]))

@@ -25,7 +25,7 @@ class Member(ABC):
         prior_weight, prior_weight_out_of_domain: Its stacking weight before any cell is seen, for
             cells like the training cells and for cells unlike them. Errors out of fold then move
             the weights. Zero keeps the member out.
-        requires: Blocks without which the member is left out.
+        requires: Blocks, if any, of which the cells must have one for the member to be used.
         near, far: Former names of those two, which win where they are given.
         power: The member fits life to this power; zero is the logarithm. A negative power suits
             scatter that grows faster than life does.

@@ -48,18 +48,26 @@ class Stack:
         novelty: np.ndarray,
         priors: np.ndarray,
         shifts: np.ndarray,
+        counts: np.ndarray | float = 1.0,
     ) -> Stack:
         """Learn from forecasts that were made with each cell held out.
 
         Args:
             priors: (2, members) prior weights.
             shifts: The mean error in log life on each training batch, while it was held out.
+            counts: What each cell counts for in the weights.
         """
         from scipy.optimize import minimize_scalar
 
         pulls = zip(priors, _PRIOR_PULLS, strict=True)
+        missed = by_member - log_life[:, None]
+        counted = missed * np.sqrt(np.reshape(counts, (-1, 1)))
+        sizes = np.sqrt(np.mean(missed**2, axis=0)) + 1e-6
         weights = np.array(
-            [stacking_weights(by_member - log_life[:, None], *each) for each in pulls]
+            [
+                stacking_weights(counted, prior, pull, sizes[prior > 0].min())
+                for prior, pull in pulls
+            ]
         )
         inside, outside = np.abs(weights @ by_member.T - log_life).mean(axis=1) + 1e-9
         trust = np.interp(outside / inside, _TRUSTED_RATIOS, [1.0, 0.0])
