@@ -55,20 +55,26 @@ class Spec:
                 f"--confidence must lie between 0.5 and 1, such as 0.95, not {self.confidence:g}."
             )
 
-    def judge(self, forecasts: Sequence[Forecast]) -> list[Verdict]:
-        """A verdict for each running cell."""
-        chances = Lives.of(forecasts).reach(self.life)
-        return [self._verdict(f, float(p)) for f, p in zip(forecasts, chances, strict=True)]
+    def judge(self, forecasts: Sequence[Forecast], doubt: str = "") -> list[Verdict]:
+        """A verdict for each running cell.
 
-    def _verdict(self, forecast: Forecast, chance: float) -> Verdict:
+        Args:
+            doubt: Why no test should stop on these forecasts, if there is a reason.
+        """
+        pairs = zip(forecasts, Lives.of(forecasts).reach(self.life).tolist(), strict=True)
+        return [self._verdict(forecast, chance, doubt) for forecast, chance in pairs]
+
+    def _verdict(self, forecast: Forecast, chance: float, doubt: str) -> Verdict:
         if (forecast.age or 0) >= self.life:
             return Verdict(chance, Advice.HAS_PASSED)
         if max(chance, 1 - chance) < self.confidence:
             return Verdict(chance, Advice.CONTINUE)
-        # Such forecasts tend to be wrong all together, and stopping on them would keep the
+        # Doubtful forecasts tend to be wrong all together, and stopping on them would keep the
         # campaign from ever finding out.
         if forecast.extrapolated:
-            return Verdict(chance, Advice.CONTINUE, "no finished cell stands behind the forecast")
-        if forecast.out_of_domain:
-            return Verdict(chance, Advice.CONTINUE, "the forecast carries a warning")
+            doubt = "no finished cell stands behind the forecast"
+        elif forecast.out_of_domain:
+            doubt = "the forecast carries a warning"
+        if doubt:
+            return Verdict(chance, Advice.CONTINUE, doubt)
         return Verdict(chance, Advice.WILL_PASS if chance > 0.5 else Advice.WILL_FAIL)

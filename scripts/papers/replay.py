@@ -15,6 +15,7 @@ from batdl.decisions.advice import Advice
 from batdl.decisions.grouping import varied
 from batdl.plots import Table
 from batdl.preprocess.labels import observed_fade
+from batdl.run.campaign.backtest import FEWEST_CELLS
 from batdl.run.campaign.campaign import forecast_campaign
 from papers.runner import Runner
 
@@ -81,8 +82,8 @@ def replay(queue: Sequence[Cell], spec: float, channels: int) -> Outcome:
             seen[cell] = as_seen(cell, reviews_had[cell] * step)
             if reviews_had[cell] == _REVIEWS or _has_died(seen[cell]):
                 del reviews_had[cell]
-        if not reviews_had or not any(map(_has_died, seen.values())):
-            continue  # an extrapolation never stops a test
+        if not reviews_had or sum(map(_has_died, seen.values())) < FEWEST_CELLS:
+            continue  # no test is advised to stop before then
         campaign = forecast_campaign(seen.values(), spec=spec)
         advice = {e.cell.cell_id: e.verdict.advice for e in campaign.entries if e.verdict}
         for cell in list(reviews_had):

@@ -57,7 +57,8 @@ def test_a_test_stops_once_the_spec_is_outside_its_interval(spec, advice):
     running = forecast(1000, 900, 1200, age=500)
     assert Spec(spec).judge([running])[0].advice == advice
     doubtful = [replace(running, extrapolated=True), replace(running, out_of_domain="it is hot")]
-    for verdict in (*Spec(spec).judge(doubtful), *Spec(spec, 0.99).judge([running])):
+    unproven = Spec(spec).judge([running], doubt="too few cells have finished")
+    for verdict in (*Spec(spec).judge(doubtful), *unproven, *Spec(spec, 0.99).judge([running])):
         assert verdict.advice == (Advice.HAS_PASSED if spec == 500 else Advice.CONTINUE)
 
 

@@ -102,6 +102,13 @@ class Backtest:
         return accuracy_plots(rows, unit, list(_STAGES.values()))
 
 
+def unproven(model: RemainingLife) -> str:
+    """Why a model's intervals are not yet to be acted on, or "". Earlier campaigns count."""
+    if len({row.cell_id for row in model.backtest()}) >= FEWEST_CELLS:
+        return ""
+    return f"fewer than {FEWEST_CELLS} cells have finished, too few to check the intervals"
+
+
 def _quarters(row: HeldOut) -> float:
     return 4 * row.age / row.observed_life
 

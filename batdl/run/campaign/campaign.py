@@ -19,7 +19,7 @@ from batdl.forecast import Forecast
 from batdl.models.base import Model, load_model
 from batdl.models.remaining_life import RemainingLife
 from batdl.report.cells import Entry, Grouping
-from batdl.run.campaign.backtest import Backtest
+from batdl.run.campaign.backtest import Backtest, unproven
 from batdl.run.campaign.columns import group_columns, running_columns
 from batdl.run.notices import inputs_read, with_warnings
 
@@ -134,9 +134,8 @@ def forecast_campaign(
     forecasts = {
         c: with_warnings(f, c) for c, f in zip(running, fitted.predict(running), strict=True)
     }
-    verdicts = (
-        dict(zip(running, target.judge([*forecasts.values()]), strict=True)) if target else {}
-    )
+    judged = target.judge(list(forecasts.values()), unproven(fitted)) if target else []
+    verdicts = dict(zip(running, judged, strict=False))
     entries = [
         Entry(cell, fade, forecasts.get(cell), verdict=verdicts.get(cell))
         for cell, fade in zip(usable, fades, strict=True)

@@ -115,6 +115,7 @@ def _advice_alerts(entries: Sequence[Entry], spec: Spec, unit: str) -> list[Aler
         return f"Stopping now saves about {left:,.0f} {unit} of testing."
 
     goal, sure = f"{spec.life:g} {unit}", f"at least {100 * spec.confidence:g}% likely"
+    reasons = {entry.verdict.withheld for entry in entries if entry.verdict} - {""}
     fail, succeed = Advice.WILL_FAIL, Advice.WILL_PASS
     return [
         *about(
@@ -137,6 +138,13 @@ def _advice_alerts(entries: Sequence[Entry], spec: Spec, unit: str) -> list[Aler
             "good",
             "Stop {}: passed already",
             f"Each has run {goal}.",
+        ),
+        *about(
+            entries,
+            lambda entry: entry.verdict and entry.verdict.withheld,
+            "note",
+            "Keep {} running for now",
+            f"The probability is decisive, but {', or '.join(sorted(reasons))}.",
         ),
     ]
 
