@@ -130,6 +130,13 @@ def test_with_no_finished_cell_it_extrapolates_unless_an_earlier_model_is_given(
     assert "Too few cells have finished" in str(alone.backtest) == str(helped.backtest)
 
 
+def test_no_test_is_stopped_before_the_intervals_can_be_checked():
+    campaign = forecast_campaign(simulate_campaign(650, 12), spec=3000)
+    rows = campaign.predictions
+    assert 0 < len(campaign.entries) - len(rows) < 5 and rows.p_meets_spec.min() < 0.05
+    assert set(rows.advice) == {"continue"}
+
+
 def test_a_campaign_that_has_ended_still_gets_groups_and_a_backtest(tmp_path):
     campaign = forecast_campaign(simulate_campaign(1e4, 8), spec=SPEC, group_by="electrolyte")
     campaign.write(tmp_path / "out")
@@ -203,6 +210,14 @@ def test_a_history_of_version_1_opens_and_a_later_or_damaged_one_is_refused(tmp_
         1050,
         "continue",
     )
+
+
+def test_the_manuals_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (Path(__file__).parents[2] / "docs/forecast.md").read_text()
+    exec(page.partition("```python")[2].partition("```")[0], names := {})
+    written = pd.read_csv("forecast/groups.csv", dtype={"group": str})
+    pd.testing.assert_frame_equal(written, names["campaign"].groups, check_dtype=False)
 
 
 def test_the_demo_is_labelled_simulated_and_needs_no_heavy_library(tmp_path):
