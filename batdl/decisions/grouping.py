@@ -44,10 +44,14 @@ def group_labels(cells: Sequence[Cell], by: Sequence[str]) -> list[str]:
     if unknown := [name for name in by if name not in known]:
         remedy = f"Choose from: {', '.join(known)}." if known else "Add it to --metadata."
         raise BatdlError(f"No cell has a {unknown[0]} to group by. {remedy}")
-    if len(by) < 2:
-        return _levels(cells, by[0]) if by else ["all cells"] * len(cells)
-    columns = [[f"{name} {level}" for level in _levels(cells, name)] for name in by]
-    return [", ".join(parts) for parts in zip(*columns, strict=True)]
+    if not by:
+        return ["all cells"] * len(cells)
+    return [joined(parts) for parts in zip(*(_levels(cells, name) for name in by), strict=True)]
+
+
+def joined(parts: Sequence[str]) -> str:
+    """Several names that cells are grouped by, or a group's value of each."""
+    return " / ".join(parts)
 
 
 def _value(cell: Cell, name: str) -> float | str:
@@ -63,7 +67,7 @@ def _levels(cells: Sequence[Cell], name: str) -> list[str]:
         return [shown(value) for value in values]
     edges = np.quantile(numbers, np.arange(1, _RANGES) / _RANGES)
     ranges = np.searchsorted(edges, numbers)
-    labels = {
-        k: f"{numbers[ranges == k].min():g} to {numbers[ranges == k].max():g}" for k in ranges
-    }
+    ends = {k: (numbers[ranges == k].min(), numbers[ranges == k].max()) for k in set(ranges)}
+    digits = max(3, 2 + int(np.log10(np.abs(numbers).max() / np.ptp(numbers)) + 1))
+    labels = {k: " to ".join(shown(float(f"{x:.{digits}g}")) for x in ends[k]) for k in ends}
     return [v if isinstance(v, str) else labels[np.searchsorted(edges, v)] for v in values]

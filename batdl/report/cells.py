@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from batdl.decisions.grouping import default_grouping, group_labels, shown, varied
+from batdl.decisions.grouping import default_grouping, group_labels, joined, shown, varied
 
 if TYPE_CHECKING:
     from batdl.cell import Cell
@@ -90,7 +90,7 @@ class CellTable:
         """What the page's script reads."""
         cells = [entry.cell for entry in self.entries]
         groupings = self.groupings or {
-            ", ".join(by): Grouping(group_labels(cells, by))
+            joined(by): Grouping(group_labels(cells, by))
             for by in (default_grouping(cells), *([name] for name in varied(cells)))
             if by
         }

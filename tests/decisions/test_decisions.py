@@ -134,7 +134,7 @@ def test_cells_are_grouped_by_protocol_or_by_any_conditions():
     assert default_grouping(cells) == ["T", "salt"]
     assert default_grouping([*cells, cell("fast")]) == ["protocol"]
     assert group_labels(cells, ["T"]) == ["25", "45.5", "25"]
-    assert group_labels(cells, ["T", "salt"])[1:] == ["T 45.5, salt LiPF6", "T 25, salt unknown"]
+    assert group_labels(cells, ["T", "salt"])[1:] == ["45.5 / LiPF6", "25 / unknown"]
     assert group_labels([cell()], default_grouping([cell()])) == ["all cells"]
     with pytest.raises(BatdlError, match="Choose from: T, salt"):
         group_labels(cells, ["rate"])

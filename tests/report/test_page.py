@@ -14,6 +14,7 @@ from batdl.report.attention import forecast_alerts
 from batdl.report.cells import CellTable, Earlier, Entry
 from batdl.report.page import Page, write_page
 from batdl.report.pictures import picture
+from tests.report.reading import errors, find, texts
 
 COUNT = 2000
 MARKUP = '</script><img src=x onerror="window.ran=1"><a href="x">&amp; %{x} $y$</a><!--'
@@ -79,16 +80,7 @@ def page(opened):
         "search.value = ''; subset.value = 0; subset.dispatchEvent(new Event('change'))"
     )
     yield opened
-    assert [line for line in opened.get_log("browser") if line["level"] == "SEVERE"] == []
-
-
-def find(page, selector):
-    return page.find_element("css selector", selector)
-
-
-def texts(page, selector):
-    script = "return [...document.querySelectorAll(arguments[0])].map((node) => node.textContent)"
-    return page.execute_script(script, selector)
+    assert not errors(opened)
 
 
 def names(page):

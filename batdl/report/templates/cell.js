@@ -20,7 +20,7 @@ function describe(row) {
   }
   if (row.observed != null) parts.push("Observed life ", element("strong", {}, `${life(row.observed)} ${UNIT}`), ". ");
   else if (row.age != null) parts.push(`It has run ${life(row.age)} ${UNIT}. `);
-  if (row.p != null && row.age < SPEC) parts.push(`Probability of reaching ${life(SPEC)}: ${chance(row.p)}. `);
+  if (row.p != null && row.age < SPEC) parts.push(`Probability of reaching ${life(SPEC)} ${UNIT}: ${chance(row.p)}. `);
   if (row.withheld) parts.push(`Keep it running all the same: ${row.withheld}.`);
   return parts;
 }
@@ -81,20 +81,21 @@ function drivers(row) {
 
 function earlierForecasts(row) {
   if (!row.earlier.length) return [];
+  const runs = [...row.earlier, { ...row, date: "now" }];
   const table = element("table");
   const frame = element("div", {}, table);
   new Table(table, [
     { title: "Run", className: "text", value: (run) => run.date },
     { title: "Age", value: (run) => run.age, show: (run) => life(run.age) },
     { title: "Life", value: (run) => run.life ?? run.observed, show: (run) => life(run.life ?? run.observed) },
-    { title: "", className: "axis", value: (run) => run.age, show: lifeTrack },
+    { title: "", className: "axis", value: (run) => run.age, show: (run) => lifeTrack(run, axisEnd(runs)) },
     { title: "Advice", className: "text", value: (run) => run.advice },
-  ], [...row.earlier, { ...row, date: "now" }]);
+  ], runs);
   return [element("h4", {}, "How the forecast moved"), frame];
 }
 
-const lifeTrack = (row) =>
-  track([["run", 0, row.observed ?? row.age ?? 0], ["range", row.low, row.high], ["mark", row.life], ["dot", row.observed]]);
+const lifeTrack = (row, end) =>
+  track([["run", 0, row.observed ?? row.age ?? 0], ["range", row.low, row.high], ["mark", row.life], ["dot", row.observed]], end);
 
 function showCell(row) {
   byId("cell-name").replaceChildren(`${row.id} `, tag(row.set ? [row.set, ""] : statusOf(row)));

@@ -38,19 +38,22 @@ function median(values) {
 const unpack = (texts = []) =>
   texts.map((text) => new Float32Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer));
 
-/** The end of the axis that all lives are drawn on. A few very long intervals run off it. */
-const AXIS_END = (() => {
-  const lives = ROWS.map((row) => Math.max(row.life ?? 0, row.observed ?? 0)).sort((a, b) => a - b);
-  return 1.15 * Math.max(lives[Math.floor(0.95 * lives.length)] ?? 1, SPEC ?? 0);
-})();
+/** The end of an axis for these rows' lives. A few very long lives and intervals run off it. */
+function axisEnd(rows) {
+  const quantile = (share, value) => rows.map(value).sort((a, b) => a - b)[Math.floor(share * rows.length)] ?? 0;
+  const longest = quantile(0.98, (row) => Math.max(row.life ?? 0, row.observed ?? 0));
+  return 1.05 * Math.max(longest, Math.min(2 * longest, quantile(0.8, (row) => row.high ?? 0)), SPEC ?? 0);
+}
 
-/** Marks on that axis, each `[class, from]` or `[class, from, to]`, and the spec. */
-function track(marks) {
-  const place = (value) => Math.min(100, (100 * value) / AXIS_END);
+const AXIS_END = axisEnd(ROWS);
+
+/** Marks on such an axis, each `[class, from]` or `[class, from, to]`, and the spec. */
+function track(marks, end = AXIS_END) {
+  const place = (value) => Math.min(100, (100 * value) / end);
   const node = element("div", { className: "track" });
   for (const [className, from, to] of [...marks, ["spec", SPEC]]) {
     if (from == null) continue;
-    const mark = node.appendChild(element("i", { className }));
+    const mark = node.appendChild(element("i", { className: from > end ? "beyond" : className }));
     mark.style.left = `${place(from)}%`;
     if (to != null) mark.style.width = `${place(to) - place(from)}%`;
   }
@@ -109,7 +112,7 @@ class Table {
     for (const item of this.items.slice(drawn, drawn + count)) {
       const cells = this.columns.map(({ className = "", value, show = value }) => {
         const cell = element("td", { className }, show(item));
-        if (className === "text") cell.title = cell.textContent;
+        if (className.startsWith("text")) cell.title = cell.textContent;
         return cell;
       });
       this.decorate(this.body.appendChild(element("tr", {}, ...cells)), item);

@@ -2,7 +2,6 @@
 
 const MOST_CURVES = 30; // of a group
 const MOST_DOTS = 60;
-const FIRST_TICKED = 3;
 
 const evenly = (items, most) =>
   items.length <= most ? items : Array.from({ length: most }, (_, i) => items[Math.round((i * (items.length - 1)) / (most - 1))]);
@@ -44,13 +43,13 @@ class Groups {
     const grouping = GROUPINGS[byId("group-by").value];
     const groups = groupsOf(grouping);
     const estimated = grouping.groups.length > 0;
-    this.ticked = new Map(evenly(groups, FIRST_TICKED).map((group, index) => [group, COLOURS[index]]));
+    this.ticked = new Map(evenly(groups, groups.length <= 5 ? 5 : 3).map((group, index) => [group, COLOURS[index]]));
     const name = (group) =>
       element("button", { type: "button", className: "link", onclick: () => this.cells.list(`${grouping.name}: ${group.group}`, group.rows) }, group.group);
     const probability = (title, key, hint) => ({ title, hint, value: (group) => group[key], show: (group) => chance(group[key]) });
     new Table(byId("group-table"), [
       { title: "", value: (group) => Number(!this.ticked.has(group)), show: (group) => this.tickBox(group) },
-      { title: "Group", className: "text", value: (group) => group.group, show: name },
+      { title: "Group", hint: grouping.name, className: "text brief", value: (group) => group.group, show: name },
       { title: "Cells", value: (group) => group.rows.length },
       { title: "Finished", value: (group) => group.n_finished },
       lifeColumn(estimated ? "Median life" : "Median forecast", "median_life"),
@@ -58,11 +57,12 @@ class Groups {
       { title: `0 to ${life(AXIS_END)} ${UNIT}`, className: "axis text", value: (group) => group.median_life, show: groupTrack },
       lifeColumn("Median observed", "observed"),
       lifeColumn("B10", "b10_life", "The life that nine in ten such cells exceed"),
-      probability("P(best)", "p_best", "The probability that no group has a longer median life"),
+      groups.length > 1 && probability("P(best)", "p_best", "The probability that no group has a longer median life"),
       probability("P(spec)", "p_median_meets_spec", "The probability that the median life reaches the spec"),
-    ], groups);
+    ].filter(Boolean), groups);
     byId("group-caption").textContent =
-      `Dots are observed lives, and rings forecasts. Blue is the median ${estimated ? "life of such cells and its interval" : "forecast"}.`;
+      `Dots are observed lives, and rings forecasts. Blue is the median ${estimated ? "life of such cells and its interval" : "forecast"}.` +
+      (groups[0].scatter_assumed ? " There are too few replicates to measure how like cells scatter, so a typical scatter is assumed." : "");
     this.draw();
   }
 
@@ -86,7 +86,7 @@ class Groups {
     for (const [group, color] of this.ticked) {
       evenly(group.rows, MOST_CURVES).forEach((row, index) => {
         const health = (capacity) => capacity.map((value) => (EOL_PERCENT * value) / row.threshold);
-        const common = { name: plain(group.group), legendgroup: color, meta: row.index, hovertext: plain(row.id), hoverinfo: "text+x+y" };
+        const common = { name: plain(group.group.replace(/^(.{40}).+/su, "$1…")), legendgroup: color, meta: row.index, hovertext: plain(row.id), hoverinfo: "text+x+y" };
         const [age, capacity] = unpack(row.measured);
         traces.push(line(age, health(capacity), { color, width: 1.3 }, { ...common, showlegend: index === 0 && age.length > 0 }));
         if (row.observed != null || !row.curve) return;

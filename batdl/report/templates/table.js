@@ -12,7 +12,7 @@ function cellColumns() {
     { title: "Cell", className: "text", value: (row) => row.id },
     { title: "", hint: "Warnings", value: (row) => row.warning, show: mark },
     varies((row) => row.set) && { title: "Set", className: "text", value: (row) => row.set },
-    grouping && { title: grouping.name.includes(", ") ? "Group" : grouping.name.replace(/^(protocol|batch)$/, capitalised), className: "text", value: (row) => grouping.labels[row.index] },
+    new Set(grouping?.labels).size > 1 && { hint: grouping.name, title: grouping.name.includes(" / ") ? "Group" : grouping.name.replace(/^(protocol|batch)$/, capitalised), className: "text brief", value: (row) => grouping.labels[row.index] },
     SPEC != null && { title: "Advice", className: "text", value: (row) => statusOf(row)[0], show: (row) => tag(statusOf(row)) },
     { title: "P(spec)", hint: "The probability of reaching the spec", value: (row) => row.p, show: (row) => chance(row.p, row.age >= SPEC) },
     ROWS.some((row) => row.observed == null) && lifeColumn("Age", "age", `The last measurement, in ${UNIT}`),
@@ -20,7 +20,7 @@ function cellColumns() {
       ? lifeColumn("Forecast", "life", `The forecast life, in ${UNIT}`)
       : { title: "Life", hint: `Forecast, or observed if finished, in ${UNIT}`, value: (row) => row.life ?? row.observed, show: (row) => life(row.life ?? row.observed) },
     { title: "90% interval", hint: "Sorts by width", value: (row) => (row.low == null ? null : (row.high - row.low) / row.life), show: (row) => between(row.low, row.high) },
-    { title: `0 to ${life(AXIS_END)} ${UNIT}`, className: "axis text", hint: "Grey: run so far. Blue: forecast and interval. Dot: observed life. Dashes: spec.", value: (row) => row.life ?? row.observed, show: lifeTrack },
+    { title: `0 to ${life(AXIS_END)} ${UNIT}`, className: "axis text", hint: "Grey: run so far. Blue: forecast and interval. Dot: observed life. Dashes: spec.", value: (row) => row.life ?? row.observed, show: (row) => lifeTrack(row) },
     scored && lifeColumn("Observed", "observed", `The observed life, in ${UNIT}`),
     { title: "Error", value: errorOf, show: (row) => change(errorOf(row)) },
     { title: "Moved", hint: "The change in life since the last run", value: (row) => row.moved, show: (row) => change(row.moved) },

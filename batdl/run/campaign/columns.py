@@ -7,6 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 from batdl.decisions.advice import Spec
+from batdl.decisions.grouping import joined
 from batdl.decisions.groups import Group
 from batdl.evaluation.metrics import Truth
 from batdl.evaluation.results import Record
@@ -41,6 +42,6 @@ def group_columns(grouping: Grouping, by: Sequence[str], age_unit: str) -> dict[
     if groups[0].p_median_meets_spec is None:
         del columns["p_median_meets_spec"]
     return columns | {
-        "group_by": [", ".join(by)] * len(groups),
+        "group_by": [joined(by)] * len(groups),
         "age_unit": [age_unit] * len(groups),
     }

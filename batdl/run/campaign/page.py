@@ -7,13 +7,19 @@ from collections.abc import Sequence
 
 from batdl import __version__
 from batdl.decisions.advice import Advice, Spec
-from batdl.decisions.grouping import varied
+from batdl.decisions.grouping import joined, varied
 from batdl.decisions.groups import ASSUMED_SCATTER
 from batdl.plots import Table
 from batdl.report.attention import Alert, about, counted, forecast_alerts
 from batdl.report.cells import CellTable, Entry
 from batdl.report.page import Page
-from batdl.report.tables import end_of_life, format_chance, format_interval, format_life
+from batdl.report.tables import (
+    end_of_life,
+    filled_table,
+    format_chance,
+    format_interval,
+    format_life,
+)
 from batdl.run.campaign.campaign import Campaign
 from batdl.run.campaign.history import Snapshot
 
@@ -57,35 +63,26 @@ def campaign_page(
 def group_table(campaign: Campaign) -> Table:
     """The groups, for the terminal."""
     unit, groups = campaign.age_unit, campaign.grouping.groups
-    rows = [
-        [
-            group.group,
-            f"{group.n_finished} of {group.n_cells}",
-            format_life(group.median_life, unit),
-            format_interval(group.median_life_low, group.median_life_high, unit),
-            format_life(group.b10_life, unit),
-            format_chance(group.p_best),
-        ]
-        for group in groups
-    ]
-    columns = [
-        ", ".join(campaign.group_by),
-        "finished",
-        "median life",
-        "90% interval",
-        "B10",
-        "P(best)",
-    ]
+    columns = {
+        joined(campaign.group_by) or "group": [group.group for group in groups],
+        "finished": [f"{group.n_finished} of {group.n_cells}" for group in groups],
+        "median life": [format_life(group.median_life, unit) for group in groups],
+        "90% interval": [
+            format_interval(g.median_life_low, g.median_life_high, unit) for g in groups
+        ],
+        "B10": [format_life(group.b10_life, unit) for group in groups],
+        "P(best)": [format_chance(group.p_best) for group in groups] * (len(groups) > 1),
+    }
     caption = (
         f"Too few replicates to measure the scatter between like cells: {ASSUMED_SCATTER:.0%} is "
         "assumed."
     )
-    return Table(f"Each group, in {unit}", columns, rows, caption * groups[0].scatter_assumed)
+    return filled_table(f"Each group, in {unit}", columns, caption * groups[0].scatter_assumed)
 
 
 def _cell_table(campaign: Campaign, entries: Sequence[Entry]) -> CellTable:
     names = varied([entry.cell for entry in entries])[:_MOST_GROUPINGS]
-    groupings = {", ".join(campaign.group_by) or "nothing": campaign.grouping}
+    groupings = {joined(campaign.group_by) or "(none)": campaign.grouping}
     groupings |= {name: campaign.grouped([name]) for name in names if name not in groupings}
     spec = campaign.spec.life if campaign.spec else None
     return CellTable(entries, campaign.model.eol_fraction, spec, groupings)
@@ -101,7 +98,7 @@ def _headlines(campaign: Campaign) -> dict[str, str]:
         headlines["mean error in the backtest"] = f"{backtest.error:.1%}"
         headlines["of its 90% intervals held"] = f"{backtest.coverage:.0%}"
     best, *others = sorted(campaign.grouping.groups, key=lambda group: -group.p_best)
-    if others:
+    if others and best.p_best > 0.5:
         headlines[f"likely best: {best.group}"] = format_chance(best.p_best)
     return headlines
 
