@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.linear_model import QuantileRegressor
 
 import batdl
+from batdl.cell import CAPACITY
 from batdl.features.covariates import Covariates
 from batdl.features.trends import Features
 from batdl.models.ensemble.encoding import join
@@ -24,7 +25,7 @@ from papers.runner import Runner
 SHARES = (0.1, 0.2, 0.35, 0.5, 0.75, 0.95)
 """Every record is cut at these shares of the age by which a tenth of the cells have died."""
 
-_LEVEL = 0.95  # among the campaigns that are fitted, since a new one errs more
+_LEVEL = 0.99  # among the campaigns that are fitted, since a new one errs more
 
 
 class Rows(NamedTuple):
@@ -47,13 +48,13 @@ def tables(runner: Runner) -> Iterator[Table]:
 
 
 def rows_of(name: str, fraction: float) -> Rows:
-    cells = [cell.until(None, ["discharge_capacity_Ah"]) for cell in batdl.load_data(name)]
+    cells = [cell.until(None, [CAPACITY]) for cell in batdl.load_data(name)]
     lives = [observed_fade(cell, fraction).life or 0.0 for cell in batdl.load_data(name)]
     parts, growth = [], []
     for age in np.quantile([life for life in lives if life], 0.1) * np.array(SHARES):
         for cell, life in zip(cells, lives, strict=True):
             cut = cell.until(age)
-            if life > age and cut.channels and len(cut["discharge_capacity_Ah"]) > 1:
+            if life > age and cut.channels and len(cut[CAPACITY]) > 1:
                 seen = history(repair(cut), None)
                 parts.append(features_at(seen, np.array([age]), fraction, Covariates(), False))
                 growth.append(np.log(life / parts[-1]["age"].item()))
@@ -67,10 +68,8 @@ def fitted(campaigns: Sequence[Rows]) -> Extrapolation:
     weights = np.concatenate(
         [np.full(len(each.growth), 1 / len(each.growth)) for each in campaigns]
     )
-
-    def regression(columns: np.ndarray, target: np.ndarray, level: float) -> tuple[float, ...]:
-        model = QuantileRegressor(quantile=level, alpha=0, fit_intercept=False)
-        return tuple(model.fit(columns, target, weights).coef_.round(2).tolist())
-
-    slopes = regression(inputs, left, 0.5)
-    return Extrapolation(slopes, regression(inputs[:, [0, 2]], abs(left - inputs @ slopes), _LEVEL))
+    median = (
+        QuantileRegressor(alpha=0, fit_intercept=False).fit(inputs, left, weights).coef_.round(2)
+    )
+    width = np.quantile(abs(left - inputs @ median), _LEVEL, weights=weights, method="inverted_cdf")
+    return Extrapolation(tuple(median.tolist()), round(float(width), 2))

@@ -26,6 +26,8 @@ _WARMER_CAPACITY = 0.00065
 
 def shifted(cell: Cell, volts: OverCycles, profile: OverCycles = np.ones_like) -> Cell:
     """Each cycle's voltage raised by `volts`, times `profile` of the voltage."""
+    if CAPACITY_CURVE not in cell:
+        return cell
     curves = cell[CAPACITY_CURVE]
     grid = curves.voltage_V
     assert grid is not None
@@ -78,7 +80,9 @@ def resampled(cell: Cell, samples: int = 180) -> Cell:
 
 
 def _each(cell: Cell, change: Callable[[Channel], Channel]) -> Cell:
-    return _with(cell, {name: change(cell[name]) for name in (CAPACITY, CAPACITY_CURVE)})
+    return _with(
+        cell, {name: change(cell[name]) for name in (CAPACITY, CAPACITY_CURVE) if name in cell}
+    )
 
 
 def _with(cell: Cell, channels: dict[str, Channel]) -> Cell:

@@ -5,7 +5,7 @@ import h5py
 import numpy as np
 import pytest
 
-from batdl import BatdlError, read_store, write_store
+from batdl import BatdlError, Cell, Channel, read_store, write_store
 from batdl.cell import CAPACITY
 from batdl.io.store import digest
 
@@ -67,3 +67,14 @@ def test_a_changed_byte_is_found_when_that_channel_is_read(demo, store):
     assert len(second[CAPACITY]) == len(demo[1][CAPACITY])
     with pytest.raises(BatdlError, match="damaged"):
         first[CAPACITY]
+
+
+def test_conditions_fractional_ages_and_any_channel_name_come_back(tmp_path):
+    channels = {name: Channel([0, 7.5], [1.0, 0.9]) for name in ("dQ/dV %", ".", "容量")}
+    conditions = {"temperature_C": np.int64(25), "salt": "LiPF₆", "blank": np.nan}
+    write_store([Cell("a", 1, channels, conditions=conditions, age_unit="days")], tmp_path / "s.h5")
+    (cell,) = read_store(tmp_path / "s.h5")
+    assert (cell.conditions, cell.age_unit) == ({"temperature_C": 25, "salt": "LiPF₆"}, "days")
+    assert {name: list(cell[name].cycle) for name in cell.channels} == {
+        n: [0, 7.5] for n in channels
+    }

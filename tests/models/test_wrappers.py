@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 import batdl
 from batdl.cli.main import main
 from batdl.models.baselines import MeanModel
-from batdl.models.wrappers.adapted import adapt, campaign_shift
+from batdl.models.wrappers.adapted import adapt
 from batdl.models.wrappers.conformal import Conformal
 from batdl.training.context import Context
+from batdl.uncertainty.batch_shift import batch_shift
 from batdl.uncertainty.calibration import assign_folds, conformal_bound
 from papers import perturbations
 from tests.support import assert_same_forecasts, capacity_cell, quick
@@ -96,8 +97,16 @@ def test_too_few_cells_to_cross_validate(demo):
 
 
 def test_a_plain_shift_is_taken_nearly_whole_and_a_doubtful_one_is_not():
-    assert campaign_shift(np.array([0.5, 0.52, 0.48]))[0] == pytest.approx(0.5, abs=0.02)
-    assert 0 < campaign_shift(np.array([0.35, -0.3, 0.1]))[0] < 0.05 / 2
+    assert batch_shift(np.array([0.5, 0.52, 0.48]))[0] == pytest.approx(0.5, abs=0.02)
+    assert batch_shift(np.array([0.35, -0.3, 0.1]))[0] == 0
+    assert batch_shift(np.array([0.01, -0.02, 0.6, 0.03, 0.0]))[0] == 0
+
+
+@pytest.mark.parametrize(("shared", "most"), [(0.0, 1.02), (0.2, 0.6)])
+def test_adapting_costs_little_without_a_shift_and_gains_with_one(shared, most):
+    errors = shared + 0.07 * np.random.default_rng(0).standard_t(4, size=(60, 25))
+    shifts = np.array([[batch_shift(batch[:5])[0]] for batch in errors])
+    assert np.abs(errors[:, 5:] - shifts).mean() < most * np.abs(errors[:, 5:]).mean()
 
 
 @pytest.mark.parametrize("name", ["ensemble", "tm_seq2seq"])

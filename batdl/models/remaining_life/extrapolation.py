@@ -13,28 +13,26 @@ import numpy as np
 
 from batdl.features.trends import Features
 from batdl.models.remaining_life.interval import log_remaining
-from batdl.models.remaining_life.pooled import line_growth, relative_inputs
+from batdl.models.remaining_life.pooled import line_growth
 
 
 def trend_inputs(features: Features) -> np.ndarray:
-    """(rows, 4): one, the line's life left (also only its excess over the age), and the bend."""
+    """(rows, 3): one, the log life left by the line, and the part of that above the age."""
     line = log_remaining(line_growth(features)[:, 2])
-    bend = np.clip(relative_inputs(features)[:, -1], -2, 2)
-    return np.column_stack([np.ones(len(line)), line, np.maximum(line, 0), bend])
+    return np.column_stack([np.ones(len(line)), line, np.maximum(line, 0)])
 
 
 @dataclass(frozen=True)
 class Extrapolation:
-    """The log life left, and the half-width of its 90% interval, are linear in `trend_inputs`."""
+    """The log life left is linear in `trend_inputs`, with an interval of one half-width."""
 
     slopes: tuple[float, ...]
-    widths: tuple[float, ...]
+    half_width: float
 
     def __call__(self, features: Features) -> tuple[np.ndarray, np.ndarray]:
         """Each row's growth, and its half-width in log life left."""
-        inputs = trend_inputs(features)
-        width = self.widths[0] + self.widths[1] * inputs[:, 2]
-        return np.log1p(np.exp(inputs @ self.slopes)), width
+        left = trend_inputs(features) @ self.slopes
+        return np.log1p(np.exp(left)), np.full(len(left), self.half_width)
 
 
-PUBLIC_CAMPAIGNS = Extrapolation((-0.2, 0.9, -0.3, -0.1), (1.0, 0.1))
+PUBLIC_CAMPAIGNS = Extrapolation((0.54, 1.41, -0.88), 1.89)

@@ -19,6 +19,7 @@ from batdl.models.wrappers.base import Wrapper
 from batdl.plots import Exhibit, Table
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
+from batdl.uncertainty.batch_shift import batch_shift
 from batdl.uncertainty.calibration import NORMAL_BOUND
 
 log = logging.getLogger(__name__)
@@ -53,12 +54,8 @@ def adapt(model: Model, cells: Iterable[Cell]) -> Adapted:
     return adapted.fit_examples(examples, [], Context())
 
 
-def campaign_shift(errors: np.ndarray) -> tuple[float, float]:
-    """The part of these errors in log life that the campaign shares, and its variance.
-
-    Their mean is shrunk towards zero as far as it could be chance. The prior of the shift is
-    widened by the mean itself, so that a plain and large shift is taken nearly whole.
-    """
+def _shift_of_version_1(errors: np.ndarray) -> tuple[float, float]:
+    """The shift and its variance, which saved models of version 1 did not store."""
     mean = float(errors.mean())
     chance = _pooled_variance(errors, _SCATTER) / len(errors)
     prior = (_SHIFT**2 + mean**2) / 2
@@ -84,14 +81,14 @@ class Adapted(Wrapper):
 
     @property
     def factor(self) -> float:
-        return float(np.exp(campaign_shift(self._errors)[0]))
+        return float(np.exp(self._shift[0]))
 
     def plots(self) -> list[Exhibit]:
         return [*super().plots(), self.summary()]
 
     def summary(self) -> Table:
         """The cells that it was adapted with, and how adapting does on each if it is left out."""
-        others = [campaign_shift(np.delete(self._errors, row))[0] for row in range(len(self._ids))]
+        others = [batch_shift(np.delete(self._errors, row))[0] for row in range(len(self._ids))]
         before, after = np.expm1(-self._errors), np.expm1(others - self._errors)
         rows = [
             [name, f"{life:.0f}", f"{old:+.1%}", f"{new:+.1%}"]
@@ -104,7 +101,9 @@ class Adapted(Wrapper):
             f"Adapted: every life is multiplied by {self.factor:.3f}",
             ["cell", "observed life", "error before", "error after"],
             rows,
-            "Each error after is that of adapting with the other cells only.",
+            "Each error after is that of adapting with the other cells only."
+            + " The errors show no shift beyond chance, so no life is changed."
+            * (self.factor == 1),
         )
 
     def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
@@ -112,12 +111,13 @@ class Adapted(Wrapper):
         self._ids = [view.cell_id for view in views]
         self._lives = np.array([each.life for each in train])
         self._errors = np.log(self._lives / [f.life for f in self.model.predict_views(views)])
+        self._shift = batch_shift(self._errors)
         self.meet(views)
         trained = self.model.domain
         self._domain = replace(trained, simulated=trained.simulated or self.domain.simulated)
 
     def _predict(self, cells: list[Cell]) -> list[Forecast]:
-        doubt, forecasts = campaign_shift(self._errors)[1], []
+        doubt, forecasts = self._shift[1], []
         for forecast in self.model.predict_views(cells):
             moved = self._moved(
                 forecast, max(forecast.life * self.factor, self._pivot(forecast) + 2.0)
@@ -149,8 +149,9 @@ class Adapted(Wrapper):
 
     def _state(self) -> State:
         cells = {"ids": self._ids, "lives": self._lives, "errors": self._errors}
-        return {"model": self.model.state(), **cells}
+        return {"model": self.model.state(), "shift": self._shift, **cells}
 
     def _restore(self, state: State) -> None:
         self.model.restore(state["model"])
         self._ids, self._lives, self._errors = state["ids"], state["lives"], state["errors"]
+        self._shift = state.get("shift") or _shift_of_version_1(self._errors)
