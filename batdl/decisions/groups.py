@@ -122,10 +122,9 @@ def _draw_lives(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """(cells, draws). The errors are a multivariate t, so each cell keeps its own interval."""
-    drawn = np.empty((len(lives), _DRAWS))
+    observed = [np.nan if isinstance(life, Forecast) else life for life in lives]
+    drawn = np.repeat(np.array(observed, dtype=float)[:, None], _DRAWS, axis=1)
     running = {row: life for row, life in enumerate(lives) if isinstance(life, Forecast)}
-    for row in set(range(len(lives))) - set(running):
-        drawn[row] = lives[row]
     if not running:
         return drawn
     tests = [cell.protocol or frozenset(cell.conditions.items()) for cell in cells]
