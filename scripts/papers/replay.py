@@ -21,8 +21,10 @@ from papers.runner import Runner
 
 CAMPAIGNS = ("severson", "hust", "isu")
 _REVIEWS = 15  # in the time that a cell takes to reach the spec
-_CELLS_PER_CHANNEL = 3
-_ORDERS = 3
+_SCENARIOS = {  # by channels for each cell
+    1: "all cells start together",
+    1 / 3: "cells queue, in one random order, for a third as many channels",
+}
 _DIED = 0.3
 _LARGE_GROUP = 10
 
@@ -39,28 +41,10 @@ def tables(runner: Runner) -> Iterator[Table]:
     """No run is trained, so the runner goes unused."""
     campaigns = {name: list(batdl.load_data(name)) for name in CAMPAIGNS}
     yield group_coverage(campaigns)
-    columns = [
-        "data",
-        "spec",
-        "cycling saved (%)",
-        "stopped early",
-        "wrong",
-        "% of stops",
-        "% of cells",
-    ]
-    yield Table(
-        "Stopping as advised: all cells start together",
-        columns,
-        [_row(name, cells, [cells], len(cells)) for name, cells in campaigns.items()],
-    )
-    rows = []
-    for name, cells in campaigns.items():
-        orders = (np.random.default_rng(seed).permutation(len(cells)) for seed in range(_ORDERS))
-        queues = [[cells[index] for index in order] for order in orders]
-        rows.append(_row(name, cells, queues, len(cells) // _CELLS_PER_CHANNEL))
-    caption = f"Mean ± standard deviation over {_ORDERS} random orders of the queue."
-    title = f"Stopping as advised: one channel for every {_CELLS_PER_CHANNEL} cells"
-    yield Table(title, columns, rows, caption)
+    columns = ["data", "spec", "cycling saved", "stopped early", "wrong", "of stops", "of cells"]
+    for share, title in _SCENARIOS.items():
+        rows = [_row(name, cells, round(share * len(cells))) for name, cells in campaigns.items()]
+        yield Table(f"Stopping as advised: {title}", columns, rows)
 
 
 def replay(queue: Sequence[Cell], spec: float, channels: int) -> Outcome:
@@ -125,24 +109,14 @@ def group_coverage(campaigns: dict[str, list[Cell]]) -> Table:
     return Table(title, columns, rows, caption)
 
 
-def _row(
-    name: str, cells: Sequence[Cell], queues: Sequence[Sequence[Cell]], channels: int
-) -> list[str]:
+def _row(name: str, cells: Sequence[Cell], channels: int) -> list[str]:
     print(f"Replaying {name} on {channels} channels", file=sys.stderr)
     spec = float(np.median([_life(cell) for cell in cells]))
-    saved, stopped, wrong = np.array([replay(queue, spec, channels) for queue in queues]).T
-    figures = (
-        100 * saved,
-        stopped,
-        wrong,
-        100 * wrong / np.maximum(stopped, 1),
-        100 * wrong / len(cells),
-    )
-    return [name, f"{spec:.0f} {cells[0].age_unit}", *map(_spread, figures)]
-
-
-def _spread(values: np.ndarray) -> str:
-    return f"{values.mean():.3g}" + (f" ± {values.std(ddof=1):.1f}" if len(values) > 1 else "")
+    queue = [cells[index] for index in np.random.default_rng(0).permutation(len(cells))]
+    saved, stopped, wrong = replay(queue, spec, channels)
+    counts = f"{saved:.0%}", f"{stopped} of {len(cells)}", str(wrong)
+    shares = f"{wrong / max(stopped, 1):.1%}", f"{wrong / len(cells):.1%}"
+    return [name, f"{spec:.0f} {cells[0].age_unit}", *counts, *shares]
 
 
 def _life(cell: Cell) -> float:
