@@ -69,9 +69,18 @@ def measure(
     return {name: np.array([np.ravel(row[name]) for row in rows]) for name in rows[0]}
 
 
-def capacity_features(health: Channel, ages: np.ndarray, eol_fraction: float) -> Features:
-    """The features of a smoothed share of nominal capacity, as it stood at each age."""
+def capacity_features(
+    health: Channel, ages: np.ndarray, eol_fraction: float, least_ratio: float = 0
+) -> Features:
+    """The features of a smoothed share of nominal capacity, as it stood at each age.
+
+    Args:
+        least_ratio: Each recent rate of fade is held to at least this share of the one before.
+    """
     trend = course(health, ages)
+    for longer, shorter in (("late", "recent"), ("recent", "latest")) if least_ratio else ():
+        held = np.minimum(trend[shorter], least_ratio * trend[longer])
+        trend[shorter] = np.where(trend[longer] < 0, held, trend[shorter])
     rows = np.searchsorted(health.cycle, ages, side="right") - 1
     age = np.maximum(health.cycle[rows, None], 1e-6)
     margin = np.maximum(trend["last"] - eol_fraction, 1e-4)

@@ -10,11 +10,13 @@ import numpy as np
 import batdl
 from batdl import Cell
 from batdl.evaluation.metrics import Truth, average, score
+from batdl.evaluation.splits import protocol_cv
 from batdl.models.remaining_life import RemainingLife
 from batdl.plots import Table
 from batdl.preprocess.labels import observed_fade
 from batdl.report.tables import format_metric
 from batdl.training.context import Context
+from papers.perturbations import paused, scaled
 from papers.runner import Runner
 
 CAMPAIGNS = {  # the ages, and end of life
@@ -47,6 +49,26 @@ def tables(runner: Runner) -> Iterator[Table]:
     ]
     caption = "Every record is cut at one age, and the model learns from that alone."
     yield Table("A campaign in progress", ["data", "dead", "cut at", *METRICS], rows, caption)
+    yield _steadiness(batdl.load_data("severson"))
+
+
+def _steadiness(cells: Sequence[Cell]) -> Table:
+    fold, rows = protocol_cv(cells, 0)[0], []
+    model = RemainingLife().fit(fold.train)
+    for age in (100, 400):
+        alive = [cell for cell in fold.tests["test"] if (cell.cycle_life or 0) > age + 1]
+        records = [
+            [cell.until(age) for cell in alive],
+            [cell.until(age + 1) for cell in alive],
+            [paused(cell, age - 3).until(age) for cell in alive],
+            [scaled(cell.until(age), lambda n, a=age: 1 - 0.007 * (n == a)) for cell in alive],  # type: ignore[misc]
+        ]
+        before, *after = (np.array([f.life for f in model.predict(each)]) for each in records)
+        moves = 100 * np.abs(np.array(after) / before - 1)
+        rows.append([str(age), *(f"{each.mean():.1f} ({each.max():.1f})" for each in moves)])
+    columns = ["age", "one more cycle", "a pause three cycles ago", "the last reading 0.7% low"]
+    caption = "The mean (and the greatest) change of life in %, on one fold of `severson`."
+    return Table("What moves a forecast", columns, rows, caption)
 
 
 def _in_progress(cells: Sequence[Cell], fraction: float, share: float) -> list[str]:

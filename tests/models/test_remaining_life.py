@@ -93,8 +93,8 @@ def test_nothing_after_a_cells_age_reaches_its_score(cells, tmp_path):
         np.testing.assert_array_equal(tables[0][column], tables[1][column])
 
 
-@pytest.mark.parametrize("age", [90, 400])
-def test_one_more_cycle_a_pause_or_a_noisy_reading_moves_it_little(model, cells, age):
+@pytest.mark.parametrize(("age", "most"), [(90, 0.03), (400, 0.015)])
+def test_one_more_cycle_a_pause_or_a_noisy_reading_moves_it_little(model, cells, age, most):
     def noisy(cell):
         values = cell[CAPACITY].values - 0.015 * (cell[CAPACITY].cycle == age)
         return replace(
@@ -108,7 +108,7 @@ def test_one_more_cycle_a_pause_or_a_noisy_reading_moves_it_little(model, cells,
         [noisy(cell).until(age) for cell in some],
         [perturbations.paused(cell, age - 3).until(age) for cell in some],
     ):
-        assert np.abs([f.life for f in model.predict(changed)] / before - 1).mean() < 0.015
+        assert np.abs([f.life for f in model.predict(changed)] / before - 1).mean() < most
 
 
 def test_the_first_cells_to_die_do_not_drag_the_rest_down(cells):

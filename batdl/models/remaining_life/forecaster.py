@@ -28,6 +28,7 @@ _AGE_WIDTH = 0.5  # in log age: how far the rows that set an age's weights reach
 _MOST_ROWS, _MOST_REFERENCES = 6000, 1500
 _FOLD_TREES = 0.25  # of the trees
 _OWN_SCATTER, _FORECAST_SCATTER = 0.08, 0.25  # of log life; the latter for each unit of growth
+_YOUNGEST = 0.02  # the quantile of the rows' ages below which they are too few
 _UNSEEN = 0.35  # what is added to the half-width at an age where no life is known yet
 
 
@@ -57,13 +58,17 @@ class Forecaster:
         self, features: Features, process: Member, eol_fraction: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each row's growth, and the half-width of its interval in log life left."""
+        # A cell younger than any row is forecast as if it were that old, and with more doubt.
+        youngest = np.quantile(self.references["age"], _YOUNGEST)
+        lift = np.log(np.maximum(youngest / features["age"][:, 0], 1))
+        features = features | {"age": np.maximum(features["age"], youngest)}
         age = features["age"][:, 0]
         by_member = self.pooled.predict(self.inputs.of(features), eol_fraction)
         pooled = _stacked(by_member, age, self.ages, self.weights)
         growth = pooled + sum(each.correction(process, features, pooled) for each in self.landmarks)
         own = self.interval.half_width(interval_inputs(age, growth, by_member))
         unknown = np.interp(np.log(age), np.log(self.ages), self.unknown)
-        return growth, np.hypot(own, _UNSEEN * unknown**2)
+        return growth + lift, np.hypot(own, _UNSEEN * (unknown**2 + np.minimum(lift, 2)))
 
     @classmethod
     def restored(cls, state: State) -> Forecaster:

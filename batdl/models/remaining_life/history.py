@@ -19,6 +19,7 @@ from batdl.preprocess.repair import is_check_ups
 
 CURVE_SHAPE = "capacity_curve_shape"
 _DENSE_ROWS, _THINNING = 100, 1.02  # later rows are averaged over steps of this ratio
+_LEAST_SLOWING = 0.6  # fade that slows by more than this from one span to the next is a recovery
 _FACTS = ("cell_id", "nominal_Ah", "protocol", "batch", "simulated", "conditions", "age_unit")
 
 
@@ -46,7 +47,7 @@ def features_at(
     """A history's features as they stood at each of these ages."""
     capacity = cell[CAPACITY]
     health = Channel(capacity.cycle, capacity.values / cell.nominal_Ah)
-    features = capacity_features(health, ages, eol_fraction)
+    features = capacity_features(health, ages, eol_fraction, _LEAST_SLOWING)
     features |= covariates.measure(cell, cell.channels, ages)
     if curves:
         trend = course(cell.channels.get(CURVE_SHAPE), ages)
