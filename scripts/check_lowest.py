@@ -19,18 +19,17 @@ from importlib import metadata
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+# The other extras need later versions of these pins. Their own bounds are those of constraints.txt.
+EXTRAS = ("joblib", "slurm", "postgres", "dev")
+SKIP = re.compile(r"torch>|batdl|build|mypy|ruff|types-|.*-stubs|mkdocs|sphinx")
 
 
 def lowest_requirements() -> list[str]:
-    """Each lower bound as a pin. The tools of the `dev` extra may have any version."""
+    """Each lower bound as a pin, and the tools that the tests need."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    del extras["neware"]  # fastnda needs a later NumPy than batdl does
-    tools = [name for name in extras.pop("dev") if not re.match(r"batdl|build|mypy|ruff", name)]
-    ranges = [*project["dependencies"], *(name for each in extras.values() for name in each)]
-    pins = [name.replace(">=", "==").partition(",")[0] for name in ranges]
-    pins = [pin for pin in pins if not pin.startswith("torch==")]
-    return pins + [name for name in tools if not re.search(r"^types-|-stubs$", name)]
+    ranges = [*project["dependencies"], *(name for extra in EXTRAS for name in extras[extra])]
+    return [name.replace(">=", "==").partition(",")[0] for name in ranges if not SKIP.match(name)]
 
 
 def create(folder: Path) -> Path:
