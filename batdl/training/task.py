@@ -130,7 +130,8 @@ class Task(LightningModule):
     def carry(self, record: dict[str, Any]) -> None:
         """Put a model's record in the checkpoints, and its settings in `hparams`."""
         self.model_record = record
-        self.save_hyperparameters(flatten(record["settings"] or {}))
+        alone: Any = (_ for _ in ())  # a frame with no callers, whose arguments would be searched
+        self.save_hyperparameters(flatten(record["settings"] or {}), frame=alone.gi_frame)
 
     def infer(self, batch: Batch, chunk: int = 256) -> np.ndarray:
         """`forward` without gradients or dropout, on the module's device, as float64."""

@@ -28,6 +28,12 @@ from batdl.training.monitor import Monitor
 from batdl.training.settings import Training
 
 _IN_PLAN = {"max_epochs": "epochs", "check_val_every_n_epoch": "validate_every"}
+_LEVELS = {
+    "pytorch": logging.WARNING,
+    "fabric": logging.WARNING,
+    "pytorch.callbacks": logging.INFO,  # these two speak only if the user asks for them
+    "pytorch.profilers": logging.INFO,
+}
 _NO_VALIDATION = {"limit_val_batches": 0}
 
 
@@ -106,14 +112,14 @@ def require(hardware: Hardware) -> Hardware:
 @contextmanager
 def quiet() -> Iterator[None]:
     """Hide Lightning's banner and tips, which would repeat for every repeat and fold."""
-    loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
+    loggers = [logging.getLogger(f"lightning.{name}") for name in _LEVELS]
     levels = [logger.level for logger in loggers]
     with warnings.catch_warnings():
         for category in (PossibleUserWarning, DeprecationWarning, FutureWarning):
             warnings.filterwarnings("ignore", category=category, module=r"lightning\.")
         warnings.filterwarnings("ignore", ".*(available but not used|exists and is not empty)")
-        for logger in loggers:
-            logger.setLevel(logging.WARNING)
+        for logger, level in zip(loggers, _LEVELS.values(), strict=True):
+            logger.setLevel(level)
         try:
             yield
         finally:

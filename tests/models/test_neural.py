@@ -42,19 +42,20 @@ def test_a_stock_trainer_gives_the_model_that_fit_gives(name, demo):
     assert_same_forecasts(handed_back, model.predict(demo[10:12]))
 
 
+@pytest.mark.filterwarnings("ignore:Checkpoint directory")
 def test_a_stock_trainer_resumes_exactly(demo, tmp_path):
     model = batdl.create_model("mlp", "model.training.batch_size=4")
 
     def fit(**arguments):
         module, data = model.to_lightning(demo[:10], demo[10:12])
-        every = ModelCheckpoint(tmp_path / str(len(arguments)), "{epoch}", save_top_k=-1)
+        every = ModelCheckpoint(tmp_path, "{epoch}", save_top_k=-1)
         trainer(max_epochs=4, callbacks=[every], enable_checkpointing=True).fit(
             module, data, **arguments
         )
         return module.state_dict()
 
     unbroken = fit()
-    torch.testing.assert_close(fit(ckpt_path=tmp_path / "0/epoch=1.ckpt"), unbroken, rtol=0, atol=0)
+    torch.testing.assert_close(fit(ckpt_path=tmp_path / "epoch=1.ckpt"), unbroken, rtol=0, atol=0)
 
 
 def test_the_model_is_unchanged_until_it_gets_its_own_module_back(demo):
