@@ -21,7 +21,7 @@ def test_savings_and_wrong_verdicts_are_counted_and_a_stopped_cell_shows_no_more
 
     def stop_all_but_one(cells, spec):
         shown.append({each.cell_id: each for each in cells})
-        advice = {name: Advice.WILL_PASS for name in shown[-1]} | {"on": Advice.CONTINUE}
+        advice = dict.fromkeys(shown[-1], Advice.WILL_PASS) | {"on": Advice.CONTINUE}
         entries = [SimpleNamespace(cell=c, verdict=Verdict(1, advice[c.cell_id])) for c in cells]
         return SimpleNamespace(entries=entries)
 
