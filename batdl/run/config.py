@@ -5,12 +5,10 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import functools
-import inspect
 import logging
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from batdl.catalog import with_stable_names
 from batdl.errors import BatdlError
+from batdl.run.checking import check_types
 from batdl.training.context import Hardware
 
 if TYPE_CHECKING:
@@ -149,7 +148,7 @@ def build_hardware(config: DictConfig) -> Hardware:
     node.pop("_partial_", None)
     options = {key: value for key, value in node.items() if value is not None}
     hardware = Hardware(**own | {"options": own.get("options", {}) | options})
-    _check_types(hardware)
+    check_types(hardware)
     if hardware.threads < 1:
         raise BatdlError(f"trainer.threads must be 1 or more, not {hardware.threads}.")
     return hardware
@@ -159,7 +158,7 @@ def build(node: Any, **extra: Any) -> Any:
     """Instantiate a config node, and check its settings against their annotations."""
     with short_errors():
         built = hydra.utils.instantiate(node, _convert_="all", **extra)
-    _check_types(built)
+    check_types(built)
     return built
 
 
@@ -244,38 +243,3 @@ def _one_line(error: BaseException) -> str:
 def _suggest(word: str, known: Sequence[str]) -> str:
     close = difflib.get_close_matches(word, known, n=1)
     return f" Did you mean {close[0]}?" if close else ""
-
-
-_PLAIN = {
-    "bool": (bool,),
-    "int": (int,),
-    "float": (int, float),
-    "str": (str,),
-    "None": (type(None),),
-}
-
-
-def _check_types(built: Any) -> None:
-    """Refuse a setting that its annotation plainly excludes, such as text for a number."""
-    if isinstance(built, partial):
-        target, settings = built.func, built.keywords
-    elif dataclasses.is_dataclass(built):
-        target = type(built)
-        settings = {f.name: getattr(built, f.name) for f in dataclasses.fields(built) if f.init}
-    else:
-        return
-    signature = inspect.signature(target)
-    try:
-        signature.bind_partial(**settings)
-    except TypeError as error:
-        raise BatdlError(f"{target.__name__} {error}. Remove it from the config.") from error
-    for name, value in settings.items():
-        _check_types(value)
-        annotation = str(getattr(signature.parameters.get(name), "annotation", ""))
-        kinds = [kind.strip() for kind in annotation.split("|") if "Tensor" not in kind]
-        if (
-            kinds
-            and set(kinds) <= set(_PLAIN)
-            and not any(isinstance(value, _PLAIN[k]) for k in kinds)
-        ):
-            raise BatdlError(f"The setting {name} must be {' or '.join(kinds)}, not {value!r}.")

@@ -26,9 +26,7 @@ from batdl.training.loggers import loggers_of
 from batdl.training.monitor import Monitor
 from batdl.training.settings import Training
 from batdl.training.task import Task
-from batdl.training.trainer import new_trainer, quiet, require, with_trainer_options
-
-__all__ = ["TrainingJob", "require", "train_task"]
+from batdl.training.trainer import new_trainer, quiet, with_trainer_options
 
 log = logging.getLogger(__name__)
 

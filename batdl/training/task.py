@@ -115,7 +115,7 @@ class Task(LightningModule):
                 checkpoint_path.seek(0)
             load = super().load_from_checkpoint
             options = weights_only | arguments
-            return cast(Self, load(checkpoint_path, map_location, hparams_file, strict, **options))
+            return load(checkpoint_path, map_location, hparams_file, strict, **options)
         folder = Path(checkpoint_path).parent if isinstance(checkpoint_path, str | Path) else None
         task = model_in(checkpoint[MODEL], folder).module
         if not isinstance(task, cls):
