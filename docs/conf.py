@@ -1,0 +1,19 @@
+"""Sphinx settings for the manual, which `make docs` builds into build/manual."""
+
+project = "batdl"
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme = "furo"
+html_title = "batdl"
+html_show_copyright = False
+
+default_role = "code"  # docstrings mark code as Markdown does
+autodoc_member_order = "bysource"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented"
+napoleon_use_ivar = True
+
+myst_heading_anchors = 3
+nb_execution_mode = "force"
+nb_execution_raise_on_error = True
+nb_execution_timeout = 600
+nb_output_stderr = "remove"
