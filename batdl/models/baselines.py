@@ -69,8 +69,10 @@ class ProtocolMedian(MeanModel):
         forecasts = []
         for cell, mean in zip(cells, super()._predict(cells), strict=True):
             life = self._medians.get(cell.protocol, self._medians[""])
-            cycle = future_cycles(0, life, cell.age_unit)
-            capacity = stretched(cycle, (mean.cycle, mean.capacity_Ah), 0, mean.life, life)
+            cycle, alive = future_cycles(0, life, cell.age_unit), mean.cycle < mean.life
+            ages = np.append(mean.cycle[alive], mean.life)
+            curve = np.append(mean.capacity_Ah[alive], self.eol_fraction * cell.nominal_Ah)
+            capacity = stretched(cycle, (ages, curve), 0, mean.life, life)
             forecasts.append(replace(mean, life=life, cycle=cycle, capacity_Ah=capacity))
         return forecasts
 

@@ -16,7 +16,7 @@ from batdl.models.ensemble.member import Member
 from batdl.models.ensemble.stacking import Stack
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
-from batdl.uncertainty.calibration import assign_folds, replicate_groups
+from batdl.uncertainty.calibration import assign_folds, conformal_bound, replicate_groups
 
 _MOST_REPLICATES = 4  # they err alike, so more of them weigh no more in the stacking
 _FEWEST_REPLICATES = 15
@@ -83,9 +83,7 @@ def fit_stack(
         mixed = np.argsort(np.argsort(groups, kind="stable")) % (fold.max() + 1)
         member = {"replicates": list(members.values())[column]}
         _, beside = fit_members(member, blocks, log_life, weights, mixed, quiet)
-        helped, alone = (
-            np.abs(each - log_life)[replicates].mean() + 1e-6
-            for each in (beside[:, 0], by_member[:, column])
-        )
-        stack = replace(stack, narrowing=float(np.clip(helped / alone, _LEAST_NARROWING, 1)))
+        errors = (beside[:, 0] - log_life) / stack.scale(by_member, np.ones(len(train)))
+        share = conformal_bound(errors[replicates]) / max(stack.bound, 1e-9)
+        stack = replace(stack, narrowing=float(np.clip(share, _LEAST_NARROWING, 1)))
     return StackFit(fits, stack, log_life, weights, fold, by_member, scored)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from batdl.features.covariates import CHANNEL_FEATURES
 from batdl.models.base import State
 from batdl.models.ensemble.encoding import Blocks, length, take
 from batdl.models.ensemble.member import Member, grouped, require_blocks, spread_over
@@ -19,6 +20,7 @@ MOST_CELLS = 160
 # Log-normal priors, for a target of unit variance. They keep a fit to a few cells sensible.
 _TREND_VARIANCE, _NOISE_VARIANCE, _LOCAL_VARIANCE, _LOCAL_SHARPNESS = 0.1, 0.04, 0.2, 0.15
 _PRIOR_WIDTH = 1.5
+_LEAST_RELEVANCE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +45,8 @@ class GaussianProcess(Member):
         return [self._fit_once(blocks, target, each) for each in weights]
 
     def _fit_once(self, blocks: Blocks, target: np.ndarray, weights: np.ndarray) -> State:
+        relevance = _relevance(blocks, target, weights)
+        blocks = _weighted(blocks, relevance)
         few = spread_over(np.flatnonzero(weights), target, MOST_CELLS)
         linear, local = (grouped(take(blocks, few), names) for names in (self.linear, self.local))
         evidence = _Evidence(linear, local, target[few], weights[few])
@@ -61,17 +65,37 @@ class GaussianProcess(Member):
             trend=basis,
             points=points if len(few) < len(rows) else None,
         )
-        state: State = {"trend": trend, "slopes": slopes}
+        state: State = {"trend": trend, "slopes": slopes, "relevance": relevance}
         if local:
             state |= {"sharpness": sharpness, "points": points, "pull": height * pull}
         return state
 
     def _predict(self, state: State, blocks: Blocks) -> np.ndarray:
+        blocks = _weighted(blocks, state.get("relevance", {}))
         mean = _trend_basis(blocks, self.linear, state["trend"]) @ state["slopes"]
         if "points" in state:
             inputs = _stretched(grouped(blocks, self.local), state["sharpness"])
             mean += matern(inputs, state["points"]) @ state["pull"]
         return np.asarray(mean)
+
+
+def _relevance(blocks: Blocks, target: np.ndarray, weights: np.ndarray) -> Blocks:
+    """A factor for each of the user's channels, by its correlation with the target.
+
+    A lab may record dozens, and those that tell nothing would drown the few that do.
+    """
+    factors, away = {}, target - np.average(target, weights=weights)
+    for name in CHANNEL_FEATURES:
+        if name in blocks:
+            columns = blocks[name] - np.average(blocks[name], axis=0, weights=weights)
+            sizes = np.sqrt((weights @ columns**2) * (weights @ away**2)) + 1e-12
+            factor = np.abs((weights * away) @ columns) / sizes + _LEAST_RELEVANCE
+            factors[name] = factor / np.sqrt(np.mean(factor**2))
+    return factors
+
+
+def _weighted(blocks: Blocks, factors: Blocks) -> Blocks:
+    return blocks | {name: blocks[name] * factor for name, factor in factors.items()}
 
 
 def _trend_basis(blocks: Blocks, groups: Sequence[str], variances: np.ndarray) -> np.ndarray:
