@@ -71,18 +71,18 @@ class LifeTask(Task):
     """
 
     def __init__(
-        self, encoder: ScaledEncoder, standardize: bool = True, l2_penalty: float = 0.0
+        self, encoder: ScaledEncoder, scaling: str = "standardized", l2_penalty: float = 0.0
     ) -> None:
         super().__init__()
         self.encoder, self.head = encoder, nn.Linear(encoder.width, 1)
-        self.standardize, self.l2_penalty = standardize, l2_penalty
+        self.scaling, self.l2_penalty = scaling, l2_penalty
         self.life_scale = Standardize()
 
     def fit_scales(self, train: Batch) -> LifeTask:
-        self.encoder.fit_scales(train, centre_images=self.standardize)
-        if self.standardize:
+        self.encoder.fit_scales(train, centre_images=self.scaling == "standardized")
+        if self.scaling != "log10":
             self.life_scale.fit(train["log_life"])
-        else:
+        if self.scaling != "standardized":
             self.life_scale.std.fill_(np.log(10))
         return self
 
@@ -100,6 +100,7 @@ class LifeTask(Task):
         return {"loss": loss}
 
 
+_SCALINGS = ("standardized", "log10", "centred_log10")
 _INITS: dict[str, Callable[[LifeTask], object]] = {
     "zero_head": lambda task: nn.init.zeros_(task.head.weight),
     "pytorch": lambda task: None,
@@ -112,8 +113,8 @@ class NeuralLifeModel(NeuralLifeBase):
     """A linear head on any `encoder`, which is built from the shapes of its `inputs`.
 
     Attributes:
-        standardize: False trains on log10 of life as it is, and scales the curves without
-            centring them. The summary features are standardised either way.
+        scaling: What the network learns: log life `standardized`, `log10` of life as it is, or
+            that less its mean, `centred_log10`. The last two scale the curves without centring.
         init: The first weights: as `pytorch` or `sklearn` draws them, or PyTorch's with a
             `zero_head`, so that little of the random start outlasts training.
         l2_penalty: scikit-learn's `alpha`. Unlike weight decay, it leaves the biases free.
@@ -121,14 +122,15 @@ class NeuralLifeModel(NeuralLifeBase):
 
     encoder: Callable[..., nn.Module]
     inputs: Inputs = field(default_factory=Inputs)
-    standardize: bool = True
+    scaling: str = "standardized"
     init: str = "zero_head"
     l2_penalty: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.init not in _INITS:
-            raise BatdlError(f"model.init must be one of {', '.join(_INITS)}, not {self.init!r}.")
+        for name, known in (("scaling", _SCALINGS), ("init", _INITS)):
+            if (value := getattr(self, name)) not in known:
+                raise BatdlError(f"model.{name} must be one of {', '.join(known)}, not {value!r}.")
         if not isinstance(self.l2_penalty, int | float) or self.l2_penalty < 0:
             raise BatdlError(f"model.l2_penalty must be 0 or more, not {self.l2_penalty!r}.")
 
@@ -138,7 +140,7 @@ class NeuralLifeModel(NeuralLifeBase):
 
     def new_task(self) -> LifeTask:
         encoder = ScaledEncoder(self.encoder, self._shapes)
-        task = LifeTask(encoder, self.standardize, self.l2_penalty)
+        task = LifeTask(encoder, self.scaling, self.l2_penalty)
         _INITS[self.init](task)
         return task
 

@@ -115,6 +115,9 @@ def test_chapmans_networks_have_his_layers_and_his_image(name, weights, demo):
     assert image.shape == (3, 99, 100)
     assert image.std().item() == pytest.approx(1, abs=1e-3)
     assert not image[:, 10 - 2].any()
+    log10 = data.train["log_life"].numpy() / np.log(10)
+    target = task.life_scale(data.train["log_life"])
+    np.testing.assert_allclose(target, log10 - log10.mean(), atol=1e-6)
 
 
 def another_chemistry(cell):

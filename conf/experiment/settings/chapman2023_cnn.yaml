@@ -8,7 +8,7 @@ encoder:
   channels: [6, 16]
   hidden_sizes: [120, 84]
   padding: false
-standardize: false
+scaling: centred_log10
 init: pytorch
 training:
   epochs: 5000

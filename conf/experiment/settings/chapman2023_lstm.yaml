@@ -7,7 +7,7 @@ encoder:
   hidden_size: [128, 256]
   along: voltages
   dense_sizes: [32]
-standardize: false
+scaling: centred_log10
 init: pytorch
 training:
   epochs: 1500

@@ -4,7 +4,7 @@ inputs:
   features: discharge_excess
 encoder:
   hidden_sizes: [32, 64, 32, 16]
-standardize: false
+scaling: log10
 init: sklearn
 l2_penalty: 1.0
 training:
