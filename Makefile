@@ -7,7 +7,7 @@ TORCH_BUILD ?=
 TORCH_INDEX ?= https://download.pytorch.org/whl/$(TORCH_BUILD)
 TORCH := $(if $(TORCH_BUILD),.venv/.torch-$(TORCH_BUILD))
 
-.PHONY: install demo test test-lowest lint wheel-check
+.PHONY: install demo test test-lowest lint docs wheel-check
 
 install: .venv/.installed
 
@@ -24,6 +24,9 @@ lint: .venv/.dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/.dev-installed
+	PATH="$(CURDIR)/$(BIN):$$PATH" sphinx-build --quiet --fail-on-warning docs build/manual
 
 wheel-check: .venv/.dev-installed
 	bash scripts/check_install.sh wheel

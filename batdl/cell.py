@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 
@@ -182,19 +182,21 @@ class Cell:
         names = set(names)
         conditions = {name: value for name, value in self.conditions.items() if name not in names}
         kept = [name for name in self.channels if name not in names]
-        return replace(self, channels=_Chosen(self.channels, kept), conditions=conditions)
+        return replace(
+            self, channels=LazyChannels(kept, self.channels.__getitem__), conditions=conditions
+        )
 
 
-class _Chosen(Mapping[str, Channel]):
-    """Some of a cell's channels, which stay unread if they are in a store."""
+class LazyChannels(Mapping[str, Channel]):
+    """Channels that are read at each access, so that a large store never sits in memory."""
 
-    def __init__(self, channels: Mapping[str, Channel], names: list[str]) -> None:
-        self._channels, self._names = channels, names
+    def __init__(self, names: Collection[str], read: Callable[[str], Channel]) -> None:
+        self._names, self._read = names, read
 
     def __getitem__(self, name: str) -> Channel:
         if name not in self._names:
             raise KeyError(name)
-        return self._channels[name]
+        return self._read(name)
 
     def __contains__(self, name: object) -> bool:
         return name in self._names

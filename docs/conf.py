@@ -12,6 +12,9 @@ autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented"
 napoleon_use_ivar = True
 
+suppress_warnings = [
+    "myst.xref_missing"
+]  # links to source folders; tests/test_manual.py checks links
 myst_heading_anchors = 3
 nb_execution_mode = "force"
 nb_execution_raise_on_error = True

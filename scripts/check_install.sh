@@ -31,6 +31,8 @@ assert len(batdl.io.datasets.cache.manifest('severson')) == 123"
 quick=(model=tm_seq2seq data.n_cells=20 model.training.epochs=10)
 "$scratch/env/bin/batdl" train "${quick[@]}"
 "$scratch/env/bin/batdl" train "${quick[@]}" sweep=tm_seq2seq hydra.sweeper.n_trials=1
+"$scratch/env/bin/batdl" forecast --demo >/dev/null
+test -s outputs/demo/report.html
 test -s outputs/*/*-tm_seq2seq/report.html
 test -s outputs/*/*-study/best.yaml
 echo "The installed package works."

@@ -21,7 +21,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 # The other extras need later versions of these pins. Their own bounds are those of constraints.txt.
 EXTRAS = ("joblib", "slurm", "postgres", "dev")
-SKIP = re.compile(r"torch>|batdl|build|mypy|ruff|types-|.*-stubs|mkdocs|sphinx")
+SKIP = re.compile(r"torch>|batdl|build|mypy|ruff|types-|.*-stubs")
 
 
 def lowest_requirements() -> list[str]:

@@ -6,7 +6,7 @@ import hashlib
 import io
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 
 from batdl.atomic import atomic
-from batdl.cell import Cell, Channel
+from batdl.cell import Cell, Channel, LazyChannels
 from batdl.errors import BatdlError
 
 FORMAT = "batdl-cells"
@@ -201,29 +201,17 @@ class _Source:
         return BatdlError(f"{self.path} is damaged ({error}). Delete it and make it again.")
 
 
-class _StoredChannels(Mapping[str, Channel]):
-    """Reads a channel at each access, so that a large store never sits in memory."""
+class _StoredChannels(LazyChannels):
+    def __init__(self, source: _Source, group: str, keys: Mapping[str, str]) -> None:
+        super().__init__(keys, self._load)
+        self._source, self._group, self._keys = source, group, keys
 
-    def __init__(self, source: _Source, group: str, names: Mapping[str, str]) -> None:
-        self._source, self._group, self._names = source, group, names
-
-    def __getitem__(self, name: str) -> Channel:
-        if name not in self._names:
-            raise KeyError(name)
+    def _load(self, name: str) -> Channel:
         try:
-            group = self._source.open()[f"{self._group}/channels/{self._names[name]}"]
+            group = self._source.open()[f"{self._group}/channels/{self._keys[name]}"]
             return Channel(**{key: dataset[()] for key, dataset in group.items()})
         except (OSError, KeyError, RuntimeError) as error:
             raise self._source.damaged(error) from error
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
 
     def digest(self) -> str:
         return str(self._source.open()[self._group].attrs["sha256"])

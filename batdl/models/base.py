@@ -20,9 +20,8 @@ from batdl.preprocess.repair import list_cycles
 from batdl.preprocess.window import (
     FEWEST_CYCLES,
     early_window,
-    fills_window,
     on_grid,
-    too_few_check_ups,
+    too_few_cycles,
 )
 from batdl.training.context import Context
 from batdl.uncertainty.domain import Domain
@@ -170,15 +169,7 @@ class Model(ABC):
 
     def too_few_rows(self, view: Cell, name: str) -> str:
         """Why a channel that the model needs does not cover the early window, or ""."""
-        cycle, unit = view[name].cycle, view.age_unit
-        if unit in ("cycles", "EFC") and fills_window(view[name], self.early_cycles):
-            return ""
-        sparse = not too_few_check_ups(view, name, self.early_cycles)
-        other = "ensemble reads check-ups" if sparse else "remaining_life takes a cell of any age"
-        return (
-            f"the model reads each of the first {self.early_cycles} cycles, and {name} has "
-            f"{len(cycle)} rows, from {cycle[0]:g} to {cycle[-1]:g} {unit} (model={other})"
-        )
+        return too_few_cycles(view, name, self.early_cycles)
 
     # What users call.
 

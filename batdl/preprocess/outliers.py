@@ -76,7 +76,7 @@ def _dips(capacity: np.ndarray, floor: float) -> np.ndarray:
     bad, steps = np.zeros(len(capacity), bool), np.diff(capacity)
     sudden = max(floor, _NOISE_MULTIPLE * float(np.median(np.abs(steps))))
     seen: list[tuple[int, float]] = []
-    for start in np.flatnonzero(steps < -sudden) + 1:
+    for start in (np.flatnonzero(steps < -sudden) + 1).tolist():
         level = min(capacity[start - 1], float(np.median(capacity[max(start - 3, 0) : start])))
         depth = level - capacity[start]
         if bad[start] or depth < sudden:

@@ -50,7 +50,7 @@ def hold_recoveries(health: np.ndarray) -> np.ndarray:
     """
     held, rises = health.copy(), health[2:] - health[:-2]
     least = max(_LEAST_JUMP, _NOISE_MULTIPLE * float(np.median(np.abs(np.diff(health)))))
-    for row in np.flatnonzero(rises > least) + 2:
+    for row in (np.flatnonzero(rises > least) + 2).tolist():
         if row < 3 * _SETTLING:
             continue
         before = held[max(row - 22, 0) : row - 1]

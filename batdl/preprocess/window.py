@@ -44,6 +44,19 @@ def fills_window(channel: Channel, last_cycle: int) -> bool:
     return bool(ends and len(cycle) >= last_cycle / 2)
 
 
+def too_few_cycles(view: Cell, name: str, last_cycle: int) -> str:
+    """Why a channel does not fill the window, as a paper's model needs it to; or ""."""
+    cycle, unit = view[name].cycle, view.age_unit
+    if unit in ("cycles", "EFC") and fills_window(view[name], last_cycle):
+        return ""
+    young = too_few_check_ups(view, name, last_cycle)
+    other = "remaining_life takes a cell of any age" if young else "ensemble reads check-ups"
+    return (
+        f"the model reads each of the first {last_cycle} cycles, and {name} has {len(cycle)} rows, "
+        f"from {cycle[0]:g} to {cycle[-1]:g} {unit} (model={other})"
+    )
+
+
 def too_few_check_ups(view: Cell, name: str, last_cycle: int) -> str:
     """Why a channel's rows do not span the window, at whatever spacing they have; or ""."""
     cycle, unit = view[name].cycle, view.age_unit

@@ -42,7 +42,7 @@ class Run:
 
     @property
     def metrics(self) -> dict[str, dict[str, float]]:
-        """`{set: {metric: number}}`."""
+        """For each set, each metric by name."""
         return self._result("metrics.json")
 
     @property

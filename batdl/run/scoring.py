@@ -14,6 +14,8 @@ from batdl.evaluation.results import Record
 from batdl.evaluation.splits import Fold
 from batdl.models.base import Model
 from batdl.models.baselines import MeanModel, ProtocolMedian
+from batdl.preprocess.labels import Example
+from batdl.preprocess.reference import with_reference
 from batdl.preprocess.repair import list_cycles
 from batdl.training.context import Context
 
@@ -157,7 +159,12 @@ class Scoring:
     def _baselines(self, model: Model, train: Sequence[Cell], age: float | None) -> list[Model]:
         """They learn from the finished cells that reached this age, if there are any."""
         finished = [cell for cell in train if self._truths[cell].fade.life is not None]
-        examples = [model.example(cell) for cell in self._alive(finished, age) or finished]
+        examples = [
+            Example(
+                with_reference(cell, model.eol_reference).until(None, []), self._truths[cell].fade
+            )
+            for cell in self._alive(finished, age) or finished
+        ]
         return [
             kind(
                 early_cycles=model.early_cycles,

@@ -63,6 +63,7 @@ class OptunaSweeper(Sweeper):
         plan = Plan(space, compose, Path(config.hydra.sweep.dir), **self.settings)
         first = plan.setup(space.corner())  # a mistyped key fails here
         first.warn_of_unread()
+        plan = plan.as_begun()
         if not (plan.folder / "multirun.yaml").exists():
             write_text(plan.folder / "multirun.yaml", OmegaConf.to_yaml(config))
 

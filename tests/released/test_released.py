@@ -6,6 +6,7 @@ from pathlib import Path
 
 import optuna
 import pytest
+import yaml
 
 import batdl
 from batdl.cli.main import main
@@ -17,6 +18,7 @@ SAMPLES = sorted(path for path in Path(__file__).parent.iterdir() if path.name.i
 @pytest.fixture(params=SAMPLES, ids=lambda path: path.name)
 def sample(request, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(request.param, tmp_path / "sample"))
+    return request.param.name
 
 
 def test_every_saved_model_predicts_what_it_did(sample):
@@ -36,4 +38,6 @@ def test_a_study_goes_on(sample):
     words = ["sweep=optuna", "model.trend_weight=0.1,0.2,0.3", "hydra.sweep.dir=."]
     assert main(["train", *RUN, *words]) == 0
     trials = optuna.load_study(study_name=None, storage="sqlite:///study.db").trials
+    best = yaml.safe_load(Path("best.yaml").read_text())["model"]
+    assert best.get("falling_levels", False) == (sample != "1")  # as when the study began
     assert sorted(trial.params["model.trend_weight"] for trial in trials) == [0.1, 0.2, 0.3]

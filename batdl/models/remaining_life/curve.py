@@ -6,13 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from batdl.cell import Cell
+from batdl.curves.knee import knee_cycle
 from batdl.curves.shape import SHAPE_GRID, fade_shape
 from batdl.features.trends import Features
+from batdl.forecast import Forecast
 from batdl.models.ensemble.encoding import take
 from batdl.models.ensemble.shapes import Shapes
 from batdl.models.remaining_life.moments import Moments
 from batdl.models.remaining_life.pooled import line_growth, relative_inputs
-from batdl.preprocess.labels import Example
+from batdl.preprocess.labels import Example, Fade
 
 _BENDS = np.linspace(-4, 12, 160)  # none is zero
 _MOST_ROWS, _FEWEST_ROWS = 600, 12
@@ -47,3 +50,22 @@ def predict_shapes(learned: Shapes | None, features: Features, growth: np.ndarra
 
 def _inputs(features: Features, growth: np.ndarray, smooth: np.ndarray) -> np.ndarray:
     return np.column_stack([growth, 8 * smooth[:, 50::50], relative_inputs(features)[:, 6:12]])
+
+
+def as_observed(cell: Cell, fade: Fade) -> Forecast:
+    """A cell whose record has reached end of life needs no forecast."""
+    assert fade.life is not None
+    life, curve = fade.life, fade.capacity_Ah
+    return Forecast(
+        cell.cell_id,
+        cell.nominal_Ah,
+        life,
+        fade.cycle,
+        curve,
+        life_low=life,
+        life_high=life,
+        capacity_low_Ah=curve,
+        capacity_high_Ah=curve,
+        knee_cycle=knee_cycle(*fade.falling(0)),
+        age=life,
+    )

@@ -101,7 +101,7 @@ def fit_forecaster(
     others = inputs.of(moments.features | {"level": moments.other[:, :1]})
     others["growth"] = moments.other[:, 1]
     ended = np.flatnonzero([each.fade.life is not None for each in examples])
-    shapes = np.array([fade_shape(examples[index], -np.inf) for index in ended])
+    shapes = np.array([fade_shape(examples[index], -np.inf) for index in ended.tolist()])
 
     def fit(held_out: int, count: int) -> Pooled:
         used = fold[moments.cell] != held_out

@@ -20,6 +20,7 @@ from batdl.preprocess.repair import is_check_ups
 CURVE_SHAPE = "capacity_curve_shape"
 _DENSE_ROWS, _THINNING = 100, 1.02  # later rows are averaged over steps of this ratio
 _LEAST_SLOWING = 0.6  # fade that slows by more than this from one span to the next is a recovery
+_SAME_CELL = (
 _FACTS = ("cell_id", "nominal_Ah", "protocol", "batch", "simulated", "conditions", "age_unit")
 
 
@@ -110,3 +111,23 @@ def _thin(channel: Channel) -> Channel:
     sizes = np.diff(starts, append=count)
     values = (np.add.reduceat(channel.values, starts).T / sizes).T
     return Channel(np.add.reduceat(channel.cycle, starts) / sizes, values)
+
+
+def merged(earlier: Sequence[Example], later: Sequence[Example]) -> list[Example]:
+    """Both lists' cells, each once with its later record. Another cell of one name is renamed."""
+    new = {each.cell.cell_id: each for each in later}
+    kept = []
+    for each in earlier:
+        name = each.cell.cell_id
+        if name not in new:
+            kept.append(each)
+        elif not _same_cell(each, new[name]):
+            kept.append(replace(each, cell=replace(each.cell, cell_id=f"{name} (earlier)")))
+    return [*kept, *later]
+
+
+def _same_cell(earlier: Example, later: Example) -> bool:
+    ages = earlier.cell[CAPACITY].cycle
+    ages = ages[ages <= later.fade.last_cycle]
+    before, now = (each.cell[CAPACITY].at(ages) for each in (earlier, later))
+    return bool(len(ages)) and bool(np.median(np.abs(now / before - 1)) < _SAME_CELL)

@@ -64,3 +64,9 @@ def interval_inputs(age: np.ndarray, growth: np.ndarray, by_member: np.ndarray) 
 def _design(inputs: np.ndarray, span: np.ndarray, centre: np.ndarray) -> np.ndarray:
     held = np.clip(inputs, *span) - centre
     return np.column_stack([np.ones(len(held)), held, held[:, :2] ** 2])
+
+
+def lives_of(age: np.ndarray, growth: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """(rows, 3): the interval's lower end, the life and the upper end."""
+    left = np.expm1(np.maximum(growth, 1e-4))[:, None] * np.exp(np.outer(width, [-1, 0, 1]))
+    return np.asarray(age[:, None] * (1 + left))

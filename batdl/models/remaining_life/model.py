@@ -26,17 +26,19 @@ from batdl.models.ensemble.member import Member
 from batdl.models.ensemble.shapes import Shapes, draw_forecast
 from batdl.models.ensemble.unstarted import Unstarted
 from batdl.models.remaining_life import explain
-from batdl.models.remaining_life.curve import fit_shapes, predict_shapes
+from batdl.models.remaining_life.curve import as_observed, fit_shapes, predict_shapes
 from batdl.models.remaining_life.extrapolation import PUBLIC_CAMPAIGNS
 from batdl.models.remaining_life.forecaster import Forecaster, fit_forecaster
 from batdl.models.remaining_life.history import (
     CURVE_SHAPE,
     features_at,
     history,
+    merged,
     pack,
     thinned,
     unpack,
 )
+from batdl.models.remaining_life.interval import lives_of
 from batdl.models.remaining_life.moments import age_grid, moments
 from batdl.models.remaining_life.peers import Peers
 from batdl.plots import Exhibit
@@ -46,7 +48,6 @@ from batdl.training.context import Context
 from batdl.uncertainty.calibration import assign_folds, require_folds
 
 _HALF_TRUSTED = 1.5  # finished cells: with so many, half of a forecast is still extrapolation
-_SAME_CELL = (
     0.001  # two records of one name are one cell if their capacities agree within this share
 )
 
@@ -134,21 +135,8 @@ class RemainingLife(CampaignModel):
         model = copy.copy(self)
         model._domain = None  # so that it is shown every channel
         usable = [cell for cell in cells if not model.why_not_train(cell)]
-        views = [self._aligned(model.view(cell)) for cell in usable]
-        new = {
-            cell.cell_id: thinned(
-                history(view, self._offsets_V), self.fade(cell).life, self.eol_fraction
-            )
-            for cell, view in zip(usable, views, strict=True)
-        }
-        earlier = [
-            replace(each, cell=replace(each.cell, cell_id=f"{each.cell.cell_id} (earlier)"))
-            if each.cell.cell_id in new
-            else each
-            for each in unpack(self._histories, self.eol_fraction)
-            if not _same_cell(each, new.get(each.cell.cell_id))
-        ]
-        examples = [*earlier, *new.values()]
+        later = [self._thinned(self._aligned(model.view(c)), self.fade(c)) for c in usable]
+        examples = merged(unpack(self._histories, self.eol_fraction), later)
         domain = type(self.domain).of([each.cell for each in examples])
         model._domain = replace(domain, voltage_V=self.domain.voltage_V)
         model._learn(examples, context or Context())
@@ -169,11 +157,10 @@ class RemainingLife(CampaignModel):
     def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
         curved = [each.cell for each in train if CAPACITY_CURVE in each.cell]
         self._offsets_V = reading_offsets(curved) if 2 * len(curved) >= len(train) else None
-        histories = [
-            thinned(history(each.cell, self._offsets_V), each.fade.life, self.eol_fraction)
-            for each in train
-        ]
-        self._learn(histories, context)
+        self._learn([self._thinned(each.cell, each.fade) for each in train], context)
+
+    def _thinned(self, view: Cell, fade: Fade) -> Example:
+        return thinned(history(view, self._offsets_V), fade.life, self.eol_fraction)
 
     def _learn(self, examples: list[Example], context: Context) -> None:
         self._histories = pack(examples)
@@ -198,7 +185,7 @@ class RemainingLife(CampaignModel):
             ended = rows.rows(rows.final)
             blend = self._with_extrapolation(ended.features, growth[rows.final], width[rows.final])
             observed = ended.age * np.exp(ended.growth)
-            lives = _lives(ended.age, *blend)
+            lives = lives_of(ended.age, *blend)
             self._backtest = np.column_stack([ended.cell, ended.age, lives, observed])
 
     def _measure(self, cell: Cell, ages: np.ndarray) -> Features:
@@ -223,7 +210,7 @@ class RemainingLife(CampaignModel):
         fades = {cell: observed_fade(cell, self.eol_fraction) for cell in cells}
         running = [cell for cell in cells if fades[cell].life is None]
         found = dict(zip(running, self._predict_running(running) if running else [], strict=True))
-        return [found.get(cell) or _as_observed(cell, fades[cell]) for cell in cells]
+        return [found.get(cell) or as_observed(cell, fades[cell]) for cell in cells]
 
     def _predict_running(self, cells: list[Cell]) -> list[Forecast]:
         histories = [history(cell, self._offsets_V) for cell in cells]
@@ -231,7 +218,7 @@ class RemainingLife(CampaignModel):
         features["level"] = np.full((len(cells), 1), self.eol_fraction)
         age = features["age"][:, 0]
         growth, width = self._growth(features)
-        lives, shapes = _lives(age, growth, width), predict_shapes(self._shapes, features, growth)
+        lives, shapes = lives_of(age, growth, width), predict_shapes(self._shapes, features, growth)
         drivers: dict[str, np.ndarray] = {}
         if self._peers is not None:
             topics = topics_of(*self._peers.at_middle_age(), self._covariates)
@@ -274,35 +261,3 @@ class RemainingLife(CampaignModel):
         self._peers = state["peers"] and Peers(**state["peers"])
 
 
-def _lives(age: np.ndarray, growth: np.ndarray, width: np.ndarray) -> np.ndarray:
-    """(rows, 3): the interval's lower end, the life and the upper end."""
-    left = np.expm1(np.maximum(growth, 1e-4))[:, None] * np.exp(np.outer(width, [-1, 0, 1]))
-    return np.asarray(age[:, None] * (1 + left))
-
-
-def _as_observed(cell: Cell, fade: Fade) -> Forecast:
-    """A cell whose record has reached end of life needs no forecast."""
-    assert fade.life is not None
-    life, curve = fade.life, fade.capacity_Ah
-    return Forecast(
-        cell.cell_id,
-        cell.nominal_Ah,
-        life,
-        fade.cycle,
-        curve,
-        life_low=life,
-        life_high=life,
-        capacity_low_Ah=curve,
-        capacity_high_Ah=curve,
-        knee_cycle=knee_cycle(*fade.falling(0)),
-        age=life,
-    )
-
-
-def _same_cell(earlier: Example, later: Example | None) -> bool:
-    if later is None:
-        return False
-    ages = earlier.cell[CAPACITY].cycle
-    ages = ages[ages <= later.fade.last_cycle]
-    before, now = (each.cell[CAPACITY].at(ages) for each in (earlier, later))
-    return bool(len(ages)) and bool(np.median(np.abs(now / before - 1)) < _SAME_CELL)

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
+from batdl.catalog import with_stable_names
 from batdl.errors import BatdlError
-from batdl.run.config import Setup, short_errors
+from batdl.run.config import Setup, completed, key_of, short_errors
+from batdl.run.stored import targets, vet_config
 from batdl.run.sweep.space import SAMPLERS, Point, Space
-from batdl.run.sweep.study import SharedStudy
+from batdl.run.sweep.study import VERSION, SharedStudy
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,7 @@ class Plan:
     prune: bool
     storage: str | None
     study_name: str | None
+    former_model: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if self.sampler not in SAMPLERS:
@@ -43,8 +50,31 @@ class Plan:
     def setup(self, point: Point) -> Setup:
         """The setup of the trial at this point."""
         with short_errors():
-            config = self.compose(self.space.overrides(point))
-            return Setup.of(config, config.hydra)
+            config = self.compose(words := self.space.overrides(point))
+            setup = Setup.of(config, config.hydra)
+            if self.former_model is None:
+                return setup
+            former = completed(OmegaConf.to_container(setup.config) | {"model": self.former_model})  # type: ignore[operator]
+            for key in (key for key in map(key_of, words) if key.startswith("model.")):
+                OmegaConf.update(former, key, OmegaConf.select(setup.config, key), merge=False)
+            return replace(setup, config=former)
+
+    def as_begun(self) -> Plan:
+        """A study of an earlier release goes on with the model's defaults of that release.
+
+        Its trials would otherwise score two different models.
+        """
+        study = self.open().study
+        known = with_stable_names(study.user_attrs.get("batdl"))
+        if not known or known["version"] >= VERSION or not study.trials:
+            return self
+        former, now = known["config"]["model"], self.setup({}).config.model
+        if former.get("_target_") != now.get("_target_"):
+            return self
+        named = [name for _, name in targets(OmegaConf.to_container(now))]
+        vet_config({"model": former}, self.folder, named)
+        log.info("This study goes on with the model's settings that it began with.")
+        return replace(self, former_model=former)
 
     def open(self) -> SharedStudy:
         choices = self.setup({}).choices
