@@ -20,7 +20,7 @@ from batdl.preprocess.repair import is_check_ups
 CURVE_SHAPE = "capacity_curve_shape"
 _DENSE_ROWS, _THINNING = 100, 1.02  # later rows are averaged over steps of this ratio
 _LEAST_SLOWING = 0.6  # fade that slows by more than this from one span to the next is a recovery
-_SAME_CELL = (
+_SAME_CELL = 0.001  # two records of one name are one cell if they agree within this share
 _FACTS = ("cell_id", "nominal_Ah", "protocol", "batch", "simulated", "conditions", "age_unit")
 
 

@@ -48,8 +48,6 @@ from batdl.training.context import Context
 from batdl.uncertainty.calibration import assign_folds, require_folds
 
 _HALF_TRUSTED = 1.5  # finished cells: with so many, half of a forecast is still extrapolation
-    0.001  # two records of one name are one cell if their capacities agree within this share
-)
 
 
 def _default_process() -> Member:
@@ -259,5 +257,3 @@ class RemainingLife(CampaignModel):
         self._forecaster = state["forecaster"] and Forecaster.restored(state["forecaster"])
         self._shapes = state["shapes"] and Shapes(**state["shapes"])
         self._peers = state["peers"] and Peers(**state["peers"])
-
-
