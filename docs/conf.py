@@ -12,9 +12,8 @@ autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented"
 napoleon_use_ivar = True
 
-suppress_warnings = [
-    "myst.xref_missing"
-]  # links to source folders; tests/test_manual.py checks links
+# Some links lead to source folders. tests/test_manual.py checks them all.
+suppress_warnings = ["myst.xref_missing"]
 myst_heading_anchors = 3
 nb_execution_mode = "force"
 nb_execution_raise_on_error = True

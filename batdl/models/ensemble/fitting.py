@@ -19,6 +19,7 @@ from batdl.training.context import Context
 from batdl.uncertainty.calibration import assign_folds, conformal_bound, replicate_groups
 
 _MOST_REPLICATES = 4  # they err alike, so more of them weigh no more in the stacking
+_REPLICATE_FOLDS = 4
 _FEWEST_REPLICATES = 15
 _LEAST_NARROWING = 0.2
 
@@ -80,7 +81,7 @@ def fit_stack(
     replicates = finished & (np.bincount(groups, finished)[groups] > 1)
     if replicates.sum() >= _FEWEST_REPLICATES:
         column = int(np.argmax(priors[0]))
-        mixed = np.argsort(np.argsort(groups, kind="stable")) % (fold.max() + 1)
+        mixed = np.random.default_rng(context.seed).permutation(len(train)) % _REPLICATE_FOLDS
         member = {"replicates": list(members.values())[column]}
         _, beside = fit_members(member, blocks, log_life, weights, mixed, quiet)
         errors = (beside[:, 0] - log_life) / stack.scale(by_member, np.ones(len(train)))
