@@ -30,6 +30,14 @@ def test_the_python_api_page_runs(tmp_path, monkeypatch):
     assert names["run"].finished
 
 
+def test_the_remaining_life_example_runs(capsys):
+    page = (ROOT / "docs/models/remaining-life.md").read_text()
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    rows = [list(map(int, line.split())) for line in capsys.readouterr().out.splitlines()]
+    assert len(rows) == 3
+    assert all(row == sorted(row) for row in rows)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_files_and_headings(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):

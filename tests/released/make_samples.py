@@ -1,6 +1,6 @@
 """Write samples of today's stored formats, from simulated cells, into a new folder.
 
-    python -m tests.released.make_samples tests/released/2
+    python -m tests.released.make_samples tests/released/3
 
 Run it once for each new format version. Samples of released versions are never rewritten.
 """
@@ -16,6 +16,7 @@ from unittest.mock import patch
 import batdl
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Channel
 from batdl.cli.main import main
+from tests.campaigns import lab_cells
 from tests.support import MODELS, quick
 
 RUN = ["model=tm_seq2seq", "model.net.channels=[4]", "model.net.hidden_size=4", "trainer=cpu"]
@@ -41,6 +42,18 @@ def write_models(cells):
         model.save(f"models/{name}")
     lives = {name: model.predict(probe)[0].life for name, model in models.items()}
     Path("lives.json").write_text(json.dumps(lives, indent=1) + "\n")
+
+
+def write_campaign_models():
+    """Ours, on check-ups in days with conditions and a further channel."""
+    cells = lab_cells(25, every=45.5, unit="days")
+    batdl.write_store([cells[24].until(300), cells[23].until(-1)], "campaign/probe.h5")
+    probe, lives = batdl.read_store("campaign/probe.h5"), {}
+    for name in ("ensemble", "remaining_life"):
+        model = batdl.create_model(name, *quick(name)).fit([*cells[:20], cells[20].until(400)])
+        model.save(f"campaign/{name}")
+        lives[name] = [[f.life_low, f.life, f.life_high] for f in model.predict(probe)]
+    Path("campaign/lives.json").write_text(json.dumps(lives, indent=1) + "\n")
 
 
 def write_unfinished_run():
@@ -76,6 +89,7 @@ if __name__ == "__main__":
         batdl.write_store([thinned(cell, [CAPACITY_CURVE]) for cell in campaign[:8]], "cells.h5")
         batdl.write_store([thinned(campaign[0], None)], "probe.h5")
         write_models(campaign)
+        write_campaign_models()
         write_unfinished_run()
         write_study()
         shutil.rmtree("run/tensorboard")

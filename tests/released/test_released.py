@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import optuna
 import pytest
 import yaml
@@ -25,6 +26,18 @@ def test_every_saved_model_predicts_what_it_did(sample):
     probe, lives = batdl.read_store("probe.h5"), json.loads(Path("lives.json").read_text())
     now = {name: batdl.load_model(f"models/{name}").predict(probe)[0].life for name in lives}
     assert now == pytest.approx(lives, rel=2e-3)
+
+
+def test_models_of_a_campaign_forecast_what_they_did_and_can_learn_on(sample):
+    if sample == "1":
+        pytest.skip("conditions and check-ups came with version 2")
+    probe = batdl.read_store("campaign/probe.h5")
+    for name, lives in json.loads(Path("campaign/lives.json").read_text()).items():
+        forecasts = batdl.load_model(f"campaign/{name}").predict(probe)
+        now = [[f.life_low, f.life, f.life_high] for f in forecasts]
+        np.testing.assert_allclose(now, lives, rtol=2e-3)
+    updated = batdl.load_model("campaign/remaining_life").updated(probe[:1])
+    assert len({row.cell_id for row in updated.backtest()}) == 20
 
 
 def test_an_unfinished_run_resumes_from_its_store_and_checkpoint(sample):
