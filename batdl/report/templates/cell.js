@@ -41,7 +41,7 @@ function drawCell(row) {
   const top = Math.max(...capacity, ...(curve ?? []));
   const depth = Math.max(top - row.threshold, 0.01 * top);
   const furthest = Math.min(row.high ?? 0, 3 * (row.life ?? 0));
-  const end = 1.05 * Math.max(furthest, 1.05 * (row.life ?? 0), row.age ?? 0, row.observed ?? 0, SPEC ?? 0);
+  const end = 1.05 * Math.max(furthest, 1.05 * (row.life ?? 0), row.age ?? 0, row.observed ?? 0, 1.07 * (SPEC ?? 0));
   const shapes = limits(row.threshold);
   if (row.read > 0 && row.read < row.age) {
     const look = { fillcolor: "#e7ebef", line: { width: 0 }, layer: "below", name: "read", showlegend: true };
