@@ -21,10 +21,6 @@ from papers.runner import Runner
 
 CAMPAIGNS = ("severson", "hust", "isu")
 _REVIEWS = 15  # in the time that a cell takes to reach the spec
-_SCENARIOS = {  # by channels for each cell
-    1: "all cells start together",
-    1 / 3: "cells queue, in one random order, for a third as many channels",
-}
 _DIED = 0.3
 _LARGE_GROUP = 10
 
@@ -42,37 +38,31 @@ def tables(runner: Runner) -> Iterator[Table]:
     campaigns = {name: list(batdl.load_data(name)) for name in CAMPAIGNS}
     yield group_coverage(campaigns)
     columns = ["data", "spec", "cycling saved", "stopped early", "wrong", "of stops", "of cells"]
-    for share, title in _SCENARIOS.items():
-        rows = [_row(name, cells, round(share * len(cells))) for name, cells in campaigns.items()]
-        yield Table(f"Stopping as advised: {title}", columns, rows)
+    rows = [_row(name, cells) for name, cells in campaigns.items()]
+    yield Table("Stopping as advised, with all cells started together", columns, rows)
 
 
-def replay(queue: Sequence[Cell], spec: float, channels: int) -> Outcome:
-    """Test the cells in this order, and stop each when it dies, passes, or is advised to stop.
+def replay(cells: Sequence[Cell], spec: float) -> Outcome:
+    """Start all the cells, and stop each when it dies, passes, or is advised to stop.
 
     At each review a new model learns from what the cells have shown by then, and from nothing
-    else: a stopped cell stays as it was, alive, for good. A free channel is filled at a review.
+    else: a stopped cell stays as it was, alive, for good.
     """
-    lives = {cell: _life(cell) for cell in queue}
-    waiting, step = list(queue), spec / _REVIEWS
-    reviews_had: dict[Cell, int] = {}  # of the cells on test
+    lives = {cell: _life(cell) for cell in cells}
+    on_test = list(cells)
     seen: dict[Cell, Cell] = {}
     saved, verdicts = 0.0, []
-    while waiting or reviews_had:
-        while waiting and len(reviews_had) < channels:
-            reviews_had[waiting.pop(0)] = 0
-        for cell in list(reviews_had):
-            reviews_had[cell] += 1
-            seen[cell] = as_seen(cell, reviews_had[cell] * step)
-            if reviews_had[cell] == _REVIEWS or _has_died(seen[cell]):
-                del reviews_had[cell]
-        if not reviews_had or sum(map(_has_died, seen.values())) < FEWEST_CELLS:
+    for age in np.arange(1, _REVIEWS) * (spec / _REVIEWS):
+        seen |= {cell: as_seen(cell, age) for cell in on_test}
+        on_test = [cell for cell in on_test if not _has_died(seen[cell])]
+        if not on_test or sum(map(_has_died, seen.values())) < FEWEST_CELLS:
             continue  # no test is advised to stop before then
         campaign = forecast_campaign(seen.values(), spec=spec)
         advice = {e.cell.cell_id: e.verdict.advice for e in campaign.entries if e.verdict}
-        for cell in list(reviews_had):
+        for cell in list(on_test):
             if (verdict := advice.get(cell.cell_id)) in (Advice.WILL_PASS, Advice.WILL_FAIL):
-                saved += max(min(lives[cell], spec) - reviews_had.pop(cell) * step, 0)
+                on_test.remove(cell)
+                saved += max(min(lives[cell], spec) - age, 0)
                 verdicts.append((verdict == Advice.WILL_PASS) == (lives[cell] >= spec))
     whole = sum(min(life, spec) for life in lives.values())
     return Outcome(saved / whole, len(verdicts), verdicts.count(False))
@@ -109,11 +99,12 @@ def group_coverage(campaigns: dict[str, list[Cell]]) -> Table:
     return Table(title, columns, rows, caption)
 
 
-def _row(name: str, cells: Sequence[Cell], channels: int) -> list[str]:
-    print(f"Replaying {name} on {channels} channels", file=sys.stderr)
+def _row(name: str, cells: Sequence[Cell]) -> list[str]:
+    print(f"Replaying {name}", file=sys.stderr)
     spec = float(np.median([_life(cell) for cell in cells]))
-    queue = [cells[index] for index in np.random.default_rng(0).permutation(len(cells))]
-    saved, stopped, wrong = replay(queue, spec, channels)
+    # The model's folds depend on the order, which should not follow the batches.
+    shuffled = [cells[index] for index in np.random.default_rng(0).permutation(len(cells))]
+    saved, stopped, wrong = replay(shuffled, spec)
     counts = f"{saved:.0%}", f"{stopped} of {len(cells)}", str(wrong)
     shares = f"{wrong / max(stopped, 1):.1%}", f"{wrong / len(cells):.1%}"
     return [name, f"{spec:.0f} {cells[0].age_unit}", *counts, *shares]

@@ -28,7 +28,7 @@ def test_savings_and_wrong_verdicts_are_counted_and_a_stopped_cell_shows_no_more
     monkeypatch.setattr(replay, "forecast_campaign", stop_all_but_one)
     early = [cell(250, f"early{index}") for index in range(5)]
     cells = [*early, cell(1000, "short"), cell(2000, "long"), cell(2000, "on")]
-    saved, stopped, wrong = replay.replay(cells, spec=1500, channels=8)
+    saved, stopped, wrong = replay.replay(cells, spec=1500)
     # Reviews are 100 cycles apart, so the fifth death is seen, and both stop, at 300.
     assert saved == pytest.approx((700 + 1200) / (5 * 250 + 1000 + 2 * 1500))
     assert (stopped, wrong) == (2, 1)
