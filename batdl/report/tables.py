@@ -27,9 +27,6 @@ def units(age_unit: str) -> str:
     )
 
 
-UNITS = units("cycles")
-
-
 def format_metric(metrics: Mapping[str, float], name: str) -> str:
     """A metric with a sensible number of digits, and its spread if it has one."""
     if name not in metrics:

@@ -102,7 +102,6 @@ def group_coverage(campaigns: dict[str, list[Cell]]) -> Table:
 def _row(name: str, cells: Sequence[Cell]) -> list[str]:
     print(f"Replaying {name}", file=sys.stderr)
     spec = float(np.median([_life(cell) for cell in cells]))
-    # The model's folds depend on the order, which should not follow the batches.
     shuffled = [cells[index] for index in np.random.default_rng(0).permutation(len(cells))]
     saved, stopped, wrong = replay(shuffled, spec)
     counts = f"{saved:.0%}", f"{stopped} of {len(cells)}", str(wrong)
