@@ -188,7 +188,7 @@ class Cell:
 
 
 class LazyChannels(Mapping[str, Channel]):
-    """Channels that are read at each access, so that a large store never sits in memory."""
+    """Channels that are read when they are used, so that a large store never sits in memory."""
 
     def __init__(self, names: Collection[str], read: Callable[[str], Channel]) -> None:
         self._names, self._read = names, read

@@ -202,16 +202,24 @@ class _Source:
 
 
 class _StoredChannels(LazyChannels):
+    """Keeps the channels of one number a row, which are small and slow to fetch one by one."""
+
     def __init__(self, source: _Source, group: str, keys: Mapping[str, str]) -> None:
         super().__init__(keys, self._load)
         self._source, self._group, self._keys = source, group, keys
+        self._kept: dict[str, Channel] = {}
 
     def _load(self, name: str) -> Channel:
+        if name in self._kept:
+            return self._kept[name]
         try:
             group = self._source.open()[f"{self._group}/channels/{self._keys[name]}"]
-            return Channel(**{key: dataset[()] for key, dataset in group.items()})
+            channel = Channel(**{key: dataset[()] for key, dataset in group.items()})
         except (OSError, KeyError, RuntimeError) as error:
             raise self._source.damaged(error) from error
+        if channel.values.ndim == 1:
+            self._kept[name] = channel
+        return channel
 
     def digest(self) -> str:
         return str(self._source.open()[self._group].attrs["sha256"])
