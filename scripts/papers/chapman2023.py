@@ -23,7 +23,7 @@ TABLE_II: Runs = {
     "mlp_full": (("model=mlp", "model.inputs.features=full"), (39, 138, 176, 4, 8, 10)),
 }
 TABLE_III: Runs = {
-    "lstm": (("model=lstm", "repeats=3"), (35, 101, 193, 1, 11, 14)),
+    "lstm": (("model=lstm", "repeats=2"), (35, 101, 193, 1, 11, 14)),
     "cnn": (("model=cnn", "repeats=3"), (16, 83, 141, 1, 6, 8)),
 }
 LIGHTER: Runs = {
