@@ -196,7 +196,7 @@ def test_other_results_are_not_overwritten(lab, tmp_path, capsys):
 
 
 def test_a_history_of_version_1_opens_and_a_later_or_damaged_one_is_refused(tmp_path):
-    document = json.loads((Path(__file__).parent / "history-1.json").read_text())
+    document = json.loads((Path(__file__).parents[1] / "released/2/history.json").read_text())
     for change, message in (({"version": 2}, "Upgrade batdl"), ({"runs": [{}]}, "is damaged")):
         (tmp_path / "history.json").write_text(json.dumps(document | change))
         with pytest.raises(batdl.BatdlError, match=message):

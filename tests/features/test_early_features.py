@@ -45,6 +45,7 @@ def test_summary_features_have_their_closed_forms_on_any_cell(nominal, first_cyc
         "log_var_delta_q": np.log10(0.09**2 * SHAPE.var()),
         "log_skew_delta_q": np.log10(stats.skew(SHAPE)),
         "log_kurtosis_delta_q": np.log10(stats.kurtosis(SHAPE, fisher=False)),
+        "log_excess_kurtosis_delta_q": np.log10(abs(stats.kurtosis(SHAPE))),
         "initial_capacity": 0.9998,
         "capacity_rise": 0.0,
         "fade_slope": -1e-4,
