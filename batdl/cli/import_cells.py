@@ -46,7 +46,8 @@ def run(args: argparse.Namespace) -> int:
             f"{len(rows):,} cell{'s' * (len(rows) > 1)} in {args.out}",
             CELL_COLUMNS,
             shortened(rows),
-            f"Train on them: batdl train data=file {shlex.quote(f'data.path={args.out}')}",
+            "Train on them: batdl train model=ensemble data=file "
+            + shlex.quote(f"data.path={args.out}"),
         )
     )
     if unread:

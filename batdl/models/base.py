@@ -13,7 +13,7 @@ from batdl.cell import CAPACITY, Cell
 from batdl.errors import BatdlError
 from batdl.forecast import Forecast
 from batdl.models.saving import read_model, write_model
-from batdl.plots import Exhibit
+from batdl.plots import Plot
 from batdl.preprocess.labels import Example, Fade, observed_fade
 from batdl.preprocess.reference import REFERENCES, with_reference
 from batdl.preprocess.repair import list_cycles
@@ -117,7 +117,7 @@ class Model(ABC):
         """The names of the channels and of the conditions that the fitted model reads."""
         return self.needs, ()
 
-    def plots(self) -> list[Exhibit]:
+    def plots(self) -> list[Plot]:
         """The fitted model's own plots and tables, for the report."""
         return []
 

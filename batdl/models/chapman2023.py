@@ -21,7 +21,7 @@ from batdl.models.regressors import Fitted, Regressor
 from batdl.nets.encoders import ScaledEncoder
 from batdl.nets.scaling import Standardize
 from batdl.nets.weights import init_like_sklearn, squared_weights
-from batdl.plots import Exhibit
+from batdl.plots import Plot
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
 from batdl.training.fit import TrainingJob
@@ -54,8 +54,8 @@ class SummaryModel(LifeModel):
     def _log_life(self, cells: list[Cell]) -> np.ndarray:
         return self._fitted.predict(summary_features(cells, self._names, self.early_cycles))
 
-    def exhibits(self) -> list[Exhibit]:
-        return self._fitted.exhibits(self._names, "log life")
+    def plots(self) -> list[Plot]:
+        return self._fitted.plots(self._names, "log life")
 
     def _life_state(self) -> State:
         return asdict(self._fitted)

@@ -24,7 +24,7 @@ from sklearn.svm import SVR
 
 from batdl.errors import BatdlError
 from batdl.models.gaussian_process import posterior_mean, squared_distances
-from batdl.plots import Bars, Exhibit, Table
+from batdl.plots import Bars, Plot, Table
 
 Folds = list[tuple[np.ndarray, np.ndarray]]
 """The training rows and the held-out rows of each fold."""
@@ -63,16 +63,16 @@ class Fitted:
             basis = pairwise_kernels(basis, self.points, **self.kernel)
         return self.intercept + basis @ self.weights
 
-    def exhibits(self, features: Sequence[str], target: str) -> list[Exhibit]:
+    def plots(self, features: Sequence[str], target: str) -> list[Plot]:
         """A linear model's weights, and the settings that were chosen."""
-        exhibits: list[Exhibit] = []
+        plots: list[Plot] = []
         if self.kernel is None:
             label = f"Change in {target} for one standard deviation"
-            exhibits.append(Bars("Weights", label, dict(zip(features, self.weights, strict=True))))
+            plots.append(Bars("Weights", label, dict(zip(features, self.weights, strict=True))))
         if self.chosen:
             row = [v if isinstance(v, str) else f"{v:.3g}" for v in self.chosen.values()]
-            exhibits.append(Table("Settings chosen by cross-validation", list(self.chosen), [row]))
-        return exhibits
+            plots.append(Table("Settings chosen by cross-validation", list(self.chosen), [row]))
+        return plots
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,7 +20,7 @@ from batdl.models.neural import NeuralLifeBase
 from batdl.models.regressors import ElasticNet, Fitted, Regressor, cv_folds
 from batdl.nets.autoencoder import GRUAutoencoders
 from batdl.nets.scaling import Standardize
-from batdl.plots import Bars, Exhibit, Heatmap, Lines, Table
+from batdl.plots import Bars, Heatmap, Lines, Plot, Table
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
 from batdl.training.fit import TrainingJob
@@ -159,7 +159,7 @@ class AutoencoderModel(NeuralLifeBase):
         codes = self._task.infer(self._features(cells))
         return self._fitted.predict(codes[:, self._kept])
 
-    def exhibits(self) -> list[Exhibit]:
+    def plots(self) -> list[Plot]:
         found = self._analysis
         each = len(found.order) // len(self.channels)
         codes = [f"{channel} {n + 1}" for channel in self.channels for n in range(each)]
@@ -188,7 +188,7 @@ class AutoencoderModel(NeuralLifeBase):
                 {"training cells": (np.arange(len(codes)) + 1, found.errors)},
                 f"Kept, in the order they were added: {', '.join(kept)}.",
             ),
-            *self._fitted.exhibits(kept, "log life"),
+            *self._fitted.plots(kept, "log life"),
         ]
 
     def _reconstruction(self, channel: int) -> Lines:

@@ -54,7 +54,7 @@ TABLE_4 = {
 
 def tables(runner: Runner) -> Iterator[Table]:
     runs = {name: runner(name, "experiment=liu2021", *words) for name, words in RUNS.items()}
-    (empirical,) = load_model(runs["sequential"].folder).exhibits()
+    (empirical,) = load_model(runs["sequential"].folder).plots()
     assert isinstance(empirical, Table)
     yield replace(empirical, title="Liu 2021, section 2.1: empirical fade models")
 

@@ -10,7 +10,7 @@ import numpy as np
 from batdl.curves.knee import knee_cycle
 from batdl.forecast import Forecast
 from batdl.models.ensemble.stacking import Stack
-from batdl.plots import Bars, Exhibit, Lines, Table
+from batdl.plots import Bars, Lines, Plot, Table
 from batdl.preprocess.labels import Fade
 from batdl.uncertainty.calibration import LEVEL
 
@@ -32,7 +32,7 @@ class Record:
 
 def plots(
     names: Sequence[str], stack: Stack, record: Record, drivers: Mapping[str, np.ndarray]
-) -> list[Exhibit]:
+) -> list[Plot]:
     importance = {topic: 100 * float(np.abs(values).mean()) for topic, values in drivers.items()}
     return [
         _facts(stack, record),

@@ -27,7 +27,7 @@ from batdl.models.ensemble.shapes import Shapes, draw_forecast
 from batdl.models.ensemble.stacking import Stack
 from batdl.models.ensemble.unstarted import Unstarted
 from batdl.models.life import hold_within, life_bounds
-from batdl.plots import Exhibit
+from batdl.plots import Plot
 from batdl.preprocess.labels import Example, Fade
 from batdl.preprocess.repair import list_cycles
 from batdl.preprocess.window import too_few_check_ups
@@ -93,7 +93,7 @@ class Ensemble(CampaignModel):
         self._met = join([self._met, features]) if self._met else features
         self._domain = self.domain.widened(views)
 
-    def plots(self) -> list[Exhibit]:
+    def plots(self) -> list[Plot]:
         step = -(-len(self._groups) // explain.MOST_CELLS)
         features = take(self._features, slice(None, None, step))
         drivers = self._drivers(features, self._novelty.of(features))

@@ -1,4 +1,4 @@
-"""Networks that learn from pairs of cells: from the difference in signs, that in life."""
+"""Networks that learn from pairs of cells: from the difference in features, that in life."""
 
 from __future__ import annotations
 

@@ -22,7 +22,7 @@ from batdl.models.neural import NeuralModel
 from batdl.nets.encoders import ScaledEncoder
 from batdl.nets.power_law import PowerLawHead, bound_excess, log_fade
 from batdl.nets.scaling import Standardize
-from batdl.plots import Exhibit, Lines, Table
+from batdl.plots import Lines, Plot, Table
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
 from batdl.training.fit import TrainingJob
@@ -148,7 +148,7 @@ class PowerLawModel(PowerLawBase, NeuralModel):
     def _laws(self, cells: list[Cell]) -> np.ndarray:
         return self._task.infer(self._features(cells))
 
-    def exhibits(self) -> list[Exhibit]:
+    def plots(self) -> list[Plot]:
         (shortest, longest), (least, greatest) = self._bounds.life, self._bounds.exponent
         settings = Table(
             "Settings and bounds of the power law",

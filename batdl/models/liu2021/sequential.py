@@ -15,7 +15,7 @@ from batdl.features.summary import feature_channels, feature_names, summary_feat
 from batdl.models.base import State
 from batdl.models.liu2021.law import Bounds, PowerLawBase
 from batdl.models.regressors import ElasticNet, Fitted, Regressor
-from batdl.plots import Exhibit, Table
+from batdl.plots import Plot, Table
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
 
@@ -61,7 +61,7 @@ class SequentialPowerLawModel(PowerLawBase):
         x = summary_features(cells, self._names, self.early_cycles)
         return np.column_stack([fitted.predict(x) for fitted in self._fitted])
 
-    def exhibits(self) -> list[Exhibit]:
+    def plots(self) -> list[Plot]:
         return [empirical_table(self._empirical)]
 
     def _state(self) -> State:

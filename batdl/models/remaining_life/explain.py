@@ -11,7 +11,7 @@ from batdl.models.base import State
 from batdl.models.remaining_life.forecaster import Forecaster
 from batdl.models.remaining_life.landmarks import nearness
 from batdl.models.remaining_life.pooled import MEMBERS
-from batdl.plots import Exhibit, Lines, Table
+from batdl.plots import Lines, Plot, Table
 
 _BANDS, _FEWEST_ROWS = 10, 15
 
@@ -33,7 +33,7 @@ def held_out(rows: np.ndarray, facts: Sequence[dict[str, Any]]) -> list[HeldOut]
 
 def plots(
     backtest: Sequence[HeldOut], forecaster: Forecaster | None, histories: State, unit: str
-) -> list[Exhibit]:
+) -> list[Plot]:
     running = histories["lives"].count(None)
     rows = [
         ["finished training cells", str(len(histories["lives"]) - running)],
@@ -42,7 +42,7 @@ def plots(
     ]
     if forecaster is None:
         rows.append(["forecasts", "extrapolations of each cell's own trend, as none has finished"])
-    found: list[Exhibit] = [Table("This fit", ["", ""], rows)]
+    found: list[Plot] = [Table("This fit", ["", ""], rows)]
     if len(backtest) >= 2 * _FEWEST_ROWS:
         found.append(_errors(backtest, unit))
     if forecaster is not None:

@@ -41,7 +41,7 @@ from batdl.models.remaining_life.history import (
 from batdl.models.remaining_life.interval import lives_of
 from batdl.models.remaining_life.moments import age_grid, moments
 from batdl.models.remaining_life.peers import Peers
-from batdl.plots import Exhibit
+from batdl.plots import Plot
 from batdl.preprocess.labels import Example, Fade, observed_fade
 from batdl.preprocess.repair import repair
 from batdl.training.context import Context
@@ -144,7 +144,7 @@ class RemainingLife(CampaignModel):
         """Each finished training cell's forecasts at many ages, made with its protocol held out."""
         return explain.held_out(self._backtest, self._histories["facts"])
 
-    def plots(self) -> list[Exhibit]:
+    def plots(self) -> list[Plot]:
         return explain.plots(
             self.backtest(), self._forecaster, self._histories, self.domain.age_unit
         )

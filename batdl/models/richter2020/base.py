@@ -17,7 +17,7 @@ from batdl.forecast import Forecast, first_crossing
 from batdl.models.base import Model, State
 from batdl.models.neural import NeuralModel
 from batdl.models.richter2020.envelope import Envelope, Facts, envelope_of, measured_facts, outside
-from batdl.plots import Exhibit, Table
+from batdl.plots import Plot, Table
 from batdl.preprocess.labels import Example, Fade
 from batdl.preprocess.repair import list_cycles
 from batdl.training.context import Context
@@ -90,7 +90,7 @@ class ChargingModel(WholeRecordModel, NeuralModel):
         """How a cell's charges lie outside those that the model was trained on."""
         return outside(self._facts(view), self._envelope)
 
-    def exhibits(self) -> list[Exhibit]:
+    def plots(self) -> list[Plot]:
         rows = [[name, f"{low:.3g}", f"{high:.3g}"] for name, (low, high) in self._envelope.items()]
         caption = "A cell or profile more than 5% beyond these is flagged as out of domain."
         return [Table("The charges in training", ["quantity", "least", "greatest"], rows, caption)]

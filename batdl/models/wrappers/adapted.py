@@ -16,7 +16,7 @@ from batdl.errors import BatdlError
 from batdl.forecast import Forecast
 from batdl.models.base import Model, State
 from batdl.models.wrappers.base import Wrapper
-from batdl.plots import Exhibit, Table
+from batdl.plots import Plot, Table
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
 from batdl.uncertainty.batch_shift import batch_shift
@@ -83,7 +83,7 @@ class Adapted(Wrapper):
     def factor(self) -> float:
         return float(np.exp(self._shift[0]))
 
-    def plots(self) -> list[Exhibit]:
+    def plots(self) -> list[Plot]:
         return [*super().plots(), self.summary()]
 
     def summary(self) -> Table:

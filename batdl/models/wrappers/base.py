@@ -12,7 +12,7 @@ from batdl.cell import Cell
 from batdl.curves.stretch import stretched
 from batdl.forecast import Forecast
 from batdl.models.base import Model
-from batdl.plots import Exhibit
+from batdl.plots import Plot
 from batdl.preprocess.labels import Fade
 
 
@@ -60,7 +60,7 @@ class Wrapper(Model):
     def uses_censored(self) -> bool:
         return self.model.uses_censored
 
-    def plots(self) -> list[Exhibit]:
+    def plots(self) -> list[Plot]:
         return self.model.plots()
 
     def own_metrics(self, forecasts: Sequence[Forecast], fades: Sequence[Fade]) -> dict[str, float]:

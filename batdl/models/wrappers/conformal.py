@@ -12,7 +12,7 @@ from batdl.errors import BatdlError
 from batdl.forecast import Forecast
 from batdl.models.base import State
 from batdl.models.wrappers.base import Wrapper
-from batdl.plots import Exhibit, Lines
+from batdl.plots import Lines, Plot
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
 from batdl.uncertainty.calibration import LEVEL, assign_folds, conformal_bound, require_folds
@@ -35,7 +35,7 @@ class Conformal(Wrapper):
                 "This model has an interval of its own at each age. Use intervals=none."
             )
 
-    def plots(self) -> list[Exhibit]:
+    def plots(self) -> list[Plot]:
         sizes = np.sort(np.abs(self._errors))
         shares = np.arange(1, len(sizes) + 1) / len(sizes)
         factor = float(np.exp(conformal_bound(sizes)))
