@@ -24,6 +24,7 @@ def lab_cell(index, temperature_C, electrolyte, every=1, unit="cycles", scatter=
         protocol=f"{temperature_C} {electrolyte}",
         conditions={"temperature_C": temperature_C, "electrolyte": electrolyte, "chamber": "old"},
         age_unit=unit,
+        simulated=True,
     )
 
 

@@ -45,8 +45,8 @@ def without_pauses(cycle: np.ndarray, values: np.ndarray, pauses: list[int]) -> 
 def hold_recoveries(health: np.ndarray) -> np.ndarray:
     """A smoothed share of nominal capacity with each jump upwards let in only gradually.
 
-    After a pause the jump has faded before it is let in, so it is never seen. No row depends on a
-    later one, so this suits a record that is still growing.
+    After a pause the jump has faded before it is let in, so it is never seen. A jump is held from
+    the row after it on, so this suits a record that is still growing.
     """
     held, rises = health.copy(), health[2:] - health[:-2]
     least = max(_LEAST_JUMP, _NOISE_MULTIPLE * float(np.median(np.abs(np.diff(health)))))
