@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +33,32 @@ PROFILE_TEMPERATURE = "profile_temperature_C"
 
 AGE_UNITS = ("cycles", "EFC", "Ah", "days")
 """What a cell's age may count: cycles, equivalent full cycles, charge throughput or time."""
+
+STATUSES = ("running", "stopped", "failed")
+"""What a lab may say of a cell: it is on test, it was taken off test alive, or it has failed."""
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A guess that changed what a verdict rests on. A cell with one gets no advice to stop.
+
+    Attributes:
+        about: What the guess changed: the cell's `age`, its `identity` (which measurements are
+            this cell's), or its `capacity` (its last measurements).
+        reason: What was guessed, as a sentence.
+        remedy: What would settle it, as a sentence.
+    """
+
+    about: Literal["age", "identity", "capacity"]
+    reason: str
+    remedy: str
+
+    def __post_init__(self) -> None:
+        if self.about not in ("age", "identity", "capacity"):
+            raise BatdlError(f"A doubt is about age, identity or capacity, not {self.about!r}.")
+
+    def __str__(self) -> str:
+        return f"{self.reason} {self.remedy}"
 
 
 def _ages(values: ArrayLike) -> np.ndarray:
@@ -103,6 +130,8 @@ class Cell:
         conditions: What is known before the test, such as temperature, rates or electrolyte, as
             numbers or text. An unknown one is absent.
         age_unit: One of `AGE_UNITS`: the unit of every channel's `cycle`, and of the life.
+        doubts: The guesses that changed the cell's age, identity or last measurements.
+        status: One of `STATUSES`, or empty where the lab did not say. Never a model's input.
     """
 
     cell_id: str
@@ -117,6 +146,8 @@ class Cell:
     notes: tuple[str, ...] = ()
     conditions: Mapping[str, float | str] = field(default_factory=dict)
     age_unit: str = "cycles"
+    doubts: tuple[Doubt, ...] = ()
+    status: str = ""
 
     def __post_init__(self) -> None:
         if not 0 < self.nominal_Ah < np.inf:
@@ -129,6 +160,12 @@ class Cell:
                 f"Cell {self.cell_id}: the age unit must be one of {', '.join(AGE_UNITS)}, "
                 f"not {self.age_unit!r}."
             )
+        if self.status and self.status not in STATUSES:
+            raise BatdlError(
+                f"Cell {self.cell_id}: the status must be one of {', '.join(STATUSES)}, or empty, "
+                f"not {self.status!r}."
+            )
+        object.__setattr__(self, "doubts", tuple(self.doubts))
         object.__setattr__(self, "conditions", self._known_conditions())
 
     def _known_conditions(self) -> dict[str, float | str]:
@@ -161,7 +198,9 @@ class Cell:
         return self.channels[name]
 
     def until(self, last_cycle: float | None, names: Iterable[str] | None = None) -> Cell:
-        """The cell as it was known after `last_cycle`: later rows and the known life are gone.
+        """The cell as it was known after `last_cycle`: later rows, life and status are gone.
+
+        Its doubts stay, since the rows that are left may rest on the same guesses.
 
         Args:
             last_cycle: None keeps every cycle.
@@ -175,7 +214,7 @@ class Cell:
                     channel = channel.rows(channel.cycle <= last_cycle)
                 if len(channel):
                     channels[name] = channel
-        return replace(self, channels=channels, cycle_life=None, notes=())
+        return replace(self, channels=channels, cycle_life=None, notes=(), status="")
 
     def without(self, names: Iterable[str]) -> Cell:
         """The cell with no channel or condition of these names."""

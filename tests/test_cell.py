@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from batdl import BatdlError, Channel, Forecast
-from batdl.cell import CAPACITY
+from batdl.cell import CAPACITY, Doubt
 from tests.support import capacity_cell
 
 
@@ -28,6 +30,17 @@ def test_until_drops_later_cycles_and_the_known_life():
     early = capacity_cell(np.ones(50), first_cycle=0, cycle_life=400).until(9)
     assert early[CAPACITY].cycle.tolist() == list(range(10))
     assert early.cycle_life is None
+
+
+def test_until_keeps_the_doubts_and_hides_the_status():
+    doubt = Doubt("age", "The count restarts.", "Number the cycles on.")
+    early = replace(capacity_cell(np.ones(50)), doubts=(doubt,), status="failed").until(9)
+    assert (early.doubts, early.status) == ((doubt,), "")
+
+
+def test_an_unknown_status_is_refused():
+    with pytest.raises(BatdlError, match="running, stopped, failed"):
+        replace(capacity_cell([1.0]), status="asleep")
 
 
 def test_a_missing_channel_is_named():

@@ -7,6 +7,7 @@ import io
 import json
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
@@ -15,11 +16,11 @@ import h5py
 import numpy as np
 
 from batdl.atomic import atomic
-from batdl.cell import Cell, Channel, LazyChannels
+from batdl.cell import Cell, Channel, Doubt, LazyChannels
 from batdl.errors import BatdlError
 
 FORMAT = "batdl-cells"
-VERSION = 2
+VERSION = 3
 _FACTS = (
     "cell_id",
     "nominal_Ah",
@@ -31,8 +32,8 @@ _FACTS = (
     "simulated",
     "notes",
 )
-# Written only where they are set, so that a cell of version 1 keeps its digest.
-_LATER_FACTS: dict[str, Any] = {"conditions": {}, "age_unit": "cycles"}
+# Written only where they are set, so that a cell of an earlier version keeps its digest.
+_LATER_FACTS: dict[str, Any] = {"conditions": {}, "age_unit": "cycles", "doubts": (), "status": ""}
 
 
 def write_store(cells: Iterable[Cell], path: str | Path, *, overwrite: bool = False) -> int:
@@ -67,6 +68,7 @@ def read_store(path: str | Path) -> list[Cell]:
         for group in source.open()["cells"].values():
             facts = json.loads(group["facts"][()])
             facts["notes"] = tuple(facts["notes"])
+            facts["doubts"] = tuple(Doubt(**doubt) for doubt in facts.get("doubts", ()))
             keys = {decode(key): key for key in group["channels"]}
             channels = _StoredChannels(source, group.name, keys)
             cells.append(Cell(channels=channels, **facts))
@@ -96,6 +98,8 @@ def digest(cells: Iterable[Cell]) -> str:
 def _facts(cell: Cell) -> str:
     later = [name for name, unset in _LATER_FACTS.items() if getattr(cell, name) != unset]
     facts = {name: getattr(cell, name) for name in (*_FACTS, *later)}
+    if cell.doubts:
+        facts["doubts"] = [asdict(doubt) for doubt in cell.doubts]
     return json.dumps(facts, default=np.generic.item)
 
 

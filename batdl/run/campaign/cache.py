@@ -12,7 +12,7 @@ from pathlib import Path
 from batdl import __version__
 from batdl.cell import Cell
 from batdl.errors import BatdlError
-from batdl.io.store import read_store, write_store
+from batdl.io.store import VERSION, read_store, write_store
 
 log = logging.getLogger(__name__)
 
@@ -20,8 +20,8 @@ log = logging.getLogger(__name__)
 class ReadCache:
     """A `cache` for `read_cells`: a folder with a cell store for each source.
 
-    A store is named by a hash of all that its content depends on, batdl's version included, so
-    one that is out of date is never found.
+    A store is named by a hash of all that its content depends on, the versions of batdl and of the
+    store included, so one that is out of date is never found.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -59,5 +59,5 @@ class ReadCache:
 
     def _store_of(self, files: Sequence[Path], settings: str) -> Path:
         marks = [(str(f.resolve()), (stat := f.stat()).st_size, stat.st_mtime_ns) for f in files]
-        key = json.dumps([__version__, settings, marks])
+        key = json.dumps([__version__, VERSION, settings, marks])
         return self.folder / f"{hashlib.sha256(key.encode()).hexdigest()}.h5"
