@@ -8,8 +8,13 @@ _LEAST_BULGE = 0.05  # of the capacity that is lost along the chord
 
 
 def knee_cycle(cycle: np.ndarray, capacity: np.ndarray) -> float | None:
-    """The knee of a curve that ends at end of life. None if its fade does not speed up."""
+    """The knee of a curve that ends at end of life. None if its fade does not speed up.
+
+    A curve that bends one way stands at least half as high above its chord for half of its length.
+    A recovery does not, and is no knee.
+    """
     bulge = capacity - np.interp(cycle, cycle[[0, -1]], capacity[[0, -1]])
-    if bulge.max() <= _LEAST_BULGE * (capacity[0] - capacity[-1]):
+    usual = np.median(np.interp(np.linspace(cycle[0], cycle[-1], 100), cycle, bulge))
+    if min(bulge.max(), 2 * usual) <= _LEAST_BULGE * (capacity[0] - capacity[-1]):
         return None
     return float(cycle[np.argmax(bulge)])

@@ -1,6 +1,6 @@
 """Early features of ageing: the level and the rate of capacity and of the discharge curve's shape.
 
-Where every cycle was measured, each comes from a Theil-Sen line through many cycles, after pauses
+Where every cycle was measured, each comes from a Theil-Sen line through many cycles, after rests
 are taken out, so no one cycle matters. Check-ups are joined by straight lines.
 """
 
@@ -16,7 +16,7 @@ from batdl.features.covariates import Covariates
 from batdl.features.curve_shape import read_shapes
 from batdl.features.delta_q import FIRST_CYCLE
 from batdl.preprocess.outliers import running_median
-from batdl.preprocess.pauses import find_pauses, without_pauses
+from batdl.preprocess.rests import find_rests, without_rests
 from batdl.preprocess.window import FEWEST_CYCLES, fills_window
 
 Features = dict[str, np.ndarray]
@@ -39,12 +39,11 @@ def theil_sen(cycle: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.nda
     return np.median(values - np.outer(cycle - cycle[-1], slope), axis=0), slope
 
 
-def pause_cycles(cell: Cell, early_cycles: int) -> np.ndarray:
-    """The cycles that follow a pause, whose effect `measure` takes out."""
+def rest_cycles(cell: Cell, early_cycles: int) -> np.ndarray:
+    """The cycles that follow a rest, whose effect `measure` takes out."""
     if not _every_cycle(cell, CAPACITY, early_cycles):
         return np.empty(0, int)
-    cycle = np.arange(FIRST_CYCLE, early_cycles + 1)
-    return cycle[find_pauses(cell[CAPACITY].at(cycle) / cell.nominal_Ah)]
+    return FIRST_CYCLE + find_rests(_health(cell, early_cycles), 1.0)
 
 
 def measure(
@@ -111,8 +110,7 @@ def curve_trends(cell: Cell, early_cycles: int, offsets_V: np.ndarray) -> Featur
     if _every_cycle(cell, CAPACITY_CURVE, early_cycles):
         cycle = np.arange(FIRST_CYCLE, early_cycles + 1)
         shapes, plateau = read_shapes(channel, cycle, offsets_V)
-        pauses = list(pause_cycles(cell, early_cycles) - FIRST_CYCLE)
-        trend = _trends(cycle, without_pauses(cycle, shapes, pauses))
+        trend = _trends(cycle, shapes)
     else:
         shapes, plateau = read_shapes(channel, channel.cycle, offsets_V)
         series = smoothed(Channel(channel.cycle, shapes), cell.age_unit)
@@ -126,7 +124,8 @@ def last_health(cell: Cell, early_cycles: int) -> float:
     if not _every_cycle(cell, CAPACITY, early_cycles):
         return float(capacity.at(early_cycles)) / cell.nominal_Ah
     cycle = np.arange(early_cycles - max(early_cycles // 5, 4), early_cycles + 1)
-    return float(theil_sen(cycle, capacity.at(cycle)[:, None])[0][0]) / cell.nominal_Ah
+    health = without_rests(_health(cell, early_cycles), 1.0)
+    return float(theil_sen(cycle, health.at(cycle)[:, None])[0][0])
 
 
 def _every_cycle(cell: Cell, name: str, early_cycles: int) -> bool:
@@ -137,6 +136,12 @@ def _every_cycle(cell: Cell, name: str, early_cycles: int) -> bool:
     )
 
 
+def _health(cell: Cell, early_cycles: int) -> Channel:
+    """The share of nominal capacity at each cycle of the window."""
+    cycle = np.arange(FIRST_CYCLE, early_cycles + 1)
+    return Channel(cycle, cell[CAPACITY].at(cycle) / cell.nominal_Ah)
+
+
 def _capacity(cell: Cell, early_cycles: int, eol_fraction: float) -> Features:
     capacity = cell[CAPACITY]
     health = smoothed(Channel(capacity.cycle, capacity.values / cell.nominal_Ah), cell.age_unit)
@@ -144,8 +149,7 @@ def _capacity(cell: Cell, early_cycles: int, eol_fraction: float) -> Features:
     if not _every_cycle(cell, CAPACITY, early_cycles):
         return capacity_features(health, end, eol_fraction)
     cycle = np.arange(FIRST_CYCLE, early_cycles + 1)
-    values = capacity.at(cycle) / cell.nominal_Ah
-    values = without_pauses(cycle, values, find_pauses(values))
+    values = without_rests(_health(cell, early_cycles), 1.0).values
     return (
         capacity_features(smoothed(Channel(cycle, values), "cycles"), end, eol_fraction)
         | _level_and_rate(_trends(cycle, values[:, None]), end, eol_fraction, _LONGEST_EARLY_RUNWAY)

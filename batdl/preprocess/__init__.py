@@ -1,1 +1,1 @@
-"""From a cell to a cell: repair, the early window, pauses and life labels."""
+"""From a cell to a cell: repair, the early window, rests and life labels."""

@@ -75,7 +75,10 @@ class Example:
 
 
 def observed_fade(cell: Cell, eol_fraction: float) -> Fade:
-    """Label a cell. A known life is used where it was counted at this same threshold."""
+    """Label a cell. A known life is used where it was counted at this same threshold.
+
+    A cell whose status is `failed` has finished at its last age, if its record ends life no sooner.
+    """
     capacity = repair(cell.until(None, [CAPACITY]))[CAPACITY]
     threshold = eol_fraction * cell.nominal_Ah
     values = capacity.values.astype(float)
@@ -83,6 +86,8 @@ def observed_fade(cell: Cell, eol_fraction: float) -> Fade:
         life: float | None = float(cell.cycle_life)
     else:
         life = _end_of_life(capacity.cycle, values, threshold, cell.age_unit)
+    if life is None and cell.status == "failed":
+        life = float(capacity.cycle[-1])
     return Fade(capacity.cycle, values, threshold, life)
 
 
@@ -97,7 +102,7 @@ def _end_of_life(
 ) -> float | None:
     """Where capacity, past its peak, first falls under the threshold for two rows, or for good.
 
-    Between rows that are not one cycle apart, the age is interpolated.
+    Between rows that are not one cycle apart, the age is interpolated, unless the cell went dead.
     """
     under = capacity < threshold
     lasting = under & np.append(under[1:], True)
@@ -105,6 +110,7 @@ def _end_of_life(
     if not lasting.any():
         return None
     row = int(np.argmax(lasting))
-    if row == 0 or under[row - 1] or (unit == "cycles" and cycle[row] - cycle[row - 1] == 1):
+    next_cycle = unit == "cycles" and cycle[row] - cycle[row - 1] == 1
+    if row == 0 or under[row - 1] or next_cycle or capacity[row] <= 0:
         return float(cycle[row])
     return float(np.interp(threshold, capacity[[row, row - 1]], cycle[[row, row - 1]]))

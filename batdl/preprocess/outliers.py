@@ -11,6 +11,9 @@ import numpy as np
 _NOISE_MULTIPLE = 10.0
 _LONGEST_DIP = 0.25  # of the record's rows
 _LIKE_DEPTH = 0.3  # two dips whose depths differ by less than this share are of one kind
+_LONE_PEAK = 1.25  # a limit: no cell regains so much for one row, and no rest gives it
+_STEEPEST_KNEE = 5.0  # a prior: the most by which a knee's fall grows from one row to the next
+_LONGEST_CUT = 3  # rows; a prior: so many discharges in a row may be cut short
 
 
 def running_median(values: np.ndarray) -> np.ndarray:
@@ -44,20 +47,52 @@ def spikes(cycle: np.ndarray, values: np.ndarray, floor: float) -> np.ndarray:
     return distance > max(_NOISE_MULTIPLE * float(np.median(distance)), floor) + slack
 
 
+def lone_peaks(capacity: np.ndarray, nominal_Ah: float) -> np.ndarray:
+    """The rows that stand far above the two on either side, however noisy the record is.
+
+    A first row must also lie further from the nominal capacity than the next, or it could be a
+    fast fade. A last row must also stand above most of the nine before it, or it could end a dip.
+    """
+    if len(capacity) < 3:
+        return np.zeros(len(capacity), bool)
+    padded = np.pad(capacity, 2, constant_values=-np.inf)
+    beside = np.max([padded[shift : shift + len(capacity)] for shift in (0, 1, 3, 4)], axis=0)
+    peaks: np.ndarray = capacity > _LONE_PEAK * beside
+    peaks[0] &= abs(capacity[0] - nominal_Ah) > abs(capacity[1] - nominal_Ah)
+    peaks[-1] &= capacity[-1] > _LONE_PEAK * np.median(capacity[-10:-1])
+    return peaks
+
+
+def dead_from(capacity: np.ndarray) -> int:
+    """The row from which a cell delivers nothing, for all but one reading; else the row count.
+
+    Cyclers also write zero for what they did not measure. So it takes two zeros at the end, and a
+    longer run of them than any that the cell came back from.
+    """
+    zero, count = capacity <= 0, len(capacity)
+    if count < 3 or not zero[-2:].all() or zero.all():
+        return count
+    sound = np.flatnonzero(~zero)
+    gaps = np.diff(sound, prepend=-1) - 1
+    stray = len(sound) > 2 and gaps[-1] > 0 and not gaps[-2]
+    first = int(sound[-1 - stray]) + 1
+    return first if count - first > gaps[1 : len(gaps) - stray].max(initial=0) else count
+
+
 def capacity_faults(cycle: np.ndarray, capacity: np.ndarray, floor: float) -> np.ndarray:
     """The spikes and dips in a capacity that was measured at every cycle.
 
     One low last row is taken for an unfinished discharge, unless the fall had begun before it.
     """
     bad = spikes(cycle, capacity[:, None], floor)
-    before, last_but_one, last = np.median(capacity[-5:-2]), capacity[-2], capacity[-1]
-    if last_but_one < before - floor and last < last_but_one + floor:
+    fall, last_fall = np.median(capacity[-5:-2]) - capacity[-2], capacity[-2] - capacity[-1]
+    if fall > floor and -floor < last_fall < _STEEPEST_KNEE * fall:
         bad[-2:] = False
     return bad | _dips(capacity, 2 * floor)
 
 
 def check_up_faults(capacity: np.ndarray, floor: float) -> np.ndarray:
-    """The lone check-ups that lie well above or below those on both sides, and the ones after."""
+    """The lone check-ups well above or below those on both sides, and dips that have ended."""
     bad = np.zeros(len(capacity), bool)
     for row in range(1, len(capacity) - 1):
         earlier, later = capacity[max(row - 2, 0) : row], capacity[row + 1 : row + 3]
@@ -65,16 +100,29 @@ def check_up_faults(capacity: np.ndarray, floor: float) -> np.ndarray:
         low = own < min(earlier[-1], later[0]) - 2 * floor and own < later.min()
         high = row > 1 and own > max(earlier.max(), later[0]) + 2 * floor
         bad[row] = low or high
+    if len(capacity) > 2 and not (dips := _dips(capacity, 10 * floor))[-1]:
+        return dips | (bad & ~np.roll(dips, 1) & ~np.roll(dips, -1))
     return bad
+
+
+def sudden_last_rows(capacity: np.ndarray, least: float) -> int:
+    """How many rows, one or two, follow a fall of over `least` that no knee led up to; or 0."""
+    falls = -np.diff(capacity[-4:])
+    for rows in (2, 1):
+        if len(falls) > rows and falls[-rows] > max(least, _STEEPEST_KNEE * falls[-rows - 1]):
+            return rows
+    return 0
 
 
 def _dips(capacity: np.ndarray, floor: float) -> np.ndarray:
     """Runs of rows that begin with a sudden fall and end with a sudden recovery.
 
-    Cycles at another rate or temperature do that. So does a last run like an earlier one.
+    Cycles at another rate or temperature do that, and discharges that were cut short. A last run
+    is a dip if it is like an earlier one, or brief and no deeper than one.
     """
     bad, steps = np.zeros(len(capacity), bool), np.diff(capacity)
     sudden = max(floor, _NOISE_MULTIPLE * float(np.median(np.abs(steps))))
+    longest = max(_LONGEST_DIP * len(capacity), _LONGEST_CUT)
     seen: list[tuple[int, float]] = []
     for start in (np.flatnonzero(steps < -sudden) + 1).tolist():
         level = min(capacity[start - 1], float(np.median(capacity[max(start - 3, 0) : start])))
@@ -84,9 +132,13 @@ def _dips(capacity: np.ndarray, floor: float) -> np.ndarray:
         back = np.flatnonzero(capacity[start:] > level - min(depth / 2, 2 * sudden))
         rows = int(back[0]) if back.size else len(capacity) - start
         if back.size:
-            is_dip = rows <= _LONGEST_DIP * len(capacity) and steps[start + rows - 1] > sudden / 2
+            is_dip = rows <= longest and steps[start + rows - 1] > sudden / 2
             seen += [(rows, depth)] * bool(is_dip)
         else:
-            is_dip = any(rows <= n and abs(depth / d - 1) < _LIKE_DEPTH for n, d in seen)
+            is_dip = any(
+                (rows <= n and abs(depth / d - 1) < _LIKE_DEPTH)
+                or (rows <= _LONGEST_CUT and depth / d - 1 < _LIKE_DEPTH)
+                for n, d in seen
+            )
         bad[start : start + rows] |= is_dip
     return bad

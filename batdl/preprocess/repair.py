@@ -7,13 +7,25 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from batdl import cell as names
-from batdl.cell import Cell, Channel
-from batdl.preprocess.outliers import capacity_faults, check_up_faults, spikes
+from batdl.cell import Cell, Channel, Doubt
+from batdl.preprocess.outliers import (
+    capacity_faults,
+    check_up_faults,
+    dead_from,
+    lone_peaks,
+    spikes,
+    sudden_last_rows,
+)
 
+MOST_RECOVERY = 0.05
+"""A limit: the share of nominal capacity that a cell may regain in a rest."""
+
+_SUDDEN_FALL = 0.1  # of nominal capacity; a prior: one step so large may be a faulty reading
 _CAPACITY_FLOOR = 0.01  # of nominal capacity
 _CURVE_FALL = 0.05  # of nominal capacity
 _TEMPERATURE_FLOOR_C = 3.0
@@ -31,17 +43,25 @@ _TEMPERATURES = (
 )
 _POSITIVE = (names.CAPACITY, names.CHARGE_CAPACITY, names.RESISTANCE, names.CHARGE_TIME)
 
+# Labelling, checking, fitting and forecasting all repair the same channels.
+_FAULTS: WeakKeyDictionary[Channel, dict[tuple[str, float, str], np.ndarray]] = WeakKeyDictionary()
+
 
 def repair(cell: Cell) -> Cell:
     """Replace outlying and unmeasured rows by interpolation, and note each in `Cell.notes`.
 
     Only the rows that the cell holds are used: cut it first, and nothing later can leak in.
-    Charging profiles are left as they are. A channel with no sound row is dropped.
+    Charging profiles are left as they are. A channel with no sound row is dropped. A capacity
+    that ends in zeros keeps them, since the cell is dead. If what the last capacities mean had to
+    be guessed, the cell gets a `Doubt`. A second repair changes nothing.
     """
-    channels, notes = {}, list(cell.notes)
+    channels, notes, doubts = {}, list(cell.notes), list(cell.doubts)
     for name, channel in cell.channels.items():
         if name in (*_CAPACITIES, *_TEMPERATURES, *_POSITIVE):
-            bad = _bad_rows(name, channel, cell)
+            key, known = (name, cell.nominal_Ah, cell.age_unit), _FAULTS.setdefault(channel, {})
+            if key not in known:
+                known[key] = _bad_rows(name, channel, cell)
+            measured, bad = channel, known[key]
             if bad.all():
                 notes.append(f"{name}: dropped, it holds no measurement")
                 continue
@@ -51,8 +71,11 @@ def repair(cell: Cell) -> Cell:
                 where = list_cycles(channel.cycle[bad], cell.age_unit)
                 notes.append(f"{name}: replaced outliers at {where}")
                 channel = replace(channel, values=values)
+                _FAULTS[channel] = {key: np.zeros_like(bad)}
+            if name == names.CAPACITY:
+                doubts += _doubts_of_last_rows(measured, channel, cell)
         channels[name] = channel
-    return replace(cell, channels=channels, notes=tuple(notes))
+    return replace(cell, channels=channels, notes=tuple(notes), doubts=tuple(dict.fromkeys(doubts)))
 
 
 def list_cycles(cycles: Iterable[float], unit: str = "cycles", most: int = 6) -> str:
@@ -75,6 +98,8 @@ def is_check_ups(channel: Channel, age_unit: str) -> bool:
 
 
 def _bad_rows(name: str, channel: Channel, cell: Cell) -> np.ndarray:
+    if name == names.CAPACITY:
+        return _bad_capacities(channel, cell)
     values, nominal_Ah = channel.values.reshape(len(channel), -1), cell.nominal_Ah
     bad = ~np.isfinite(values).all(axis=1)
     if name in _POSITIVE:  # cyclers write zero for what they did not measure
@@ -83,16 +108,54 @@ def _bad_rows(name: str, channel: Channel, cell: Cell) -> np.ndarray:
         fallen = np.maximum.accumulate(values, axis=1) - values
         bad |= fallen.max(axis=1) > _CURVE_FALL * nominal_Ah
     measured = channel.rows(~bad)
-    floor = _CAPACITY_FLOOR * nominal_Ah
-    if is_check_ups(measured, cell.age_unit):
-        if name == names.CAPACITY:
-            bad[~bad] = check_up_faults(measured.values, floor)
-    elif name == names.CAPACITY:
-        bad[~bad] = capacity_faults(measured.cycle, measured.values, floor)
-    else:
+    if not is_check_ups(measured, cell.age_unit):
+        floor = _CAPACITY_FLOOR * nominal_Ah
         if name in _TEMPERATURES:
             floor = _TEMPERATURE_FLOOR_C
         elif name not in _CAPACITIES:
             floor = _RELATIVE_FLOOR * float(np.median(measured.values))
         bad[~bad] = spikes(measured.cycle, values[~bad], floor)
     return bad
+
+
+def _bad_capacities(capacity: Channel, cell: Cell) -> np.ndarray:
+    values, floor = capacity.values, _CAPACITY_FLOOR * cell.nominal_Ah
+    finite = np.flatnonzero(np.isfinite(values))
+    living, dead = np.split(finite, [dead_from(values[finite])])
+    sound = living[values[living] > 0]
+    sound = sound[~lone_peaks(values[sound], cell.nominal_Ah)]
+    measured = Channel(capacity.cycle[sound], values[sound])
+    if is_check_ups(measured, cell.age_unit):
+        sound = sound[~check_up_faults(measured.values, floor)]
+    else:
+        sound = sound[~capacity_faults(measured.cycle, measured.values, floor)]
+    bad = np.ones(len(values), bool)
+    bad[sound] = bad[dead[values[dead] <= 0]] = False
+    return bad
+
+
+def _doubts_of_last_rows(measured: Channel, repaired: Channel, cell: Cell) -> list[Doubt]:
+    """A doubt if the last capacities were replaced, or were kept although they fell suddenly.
+
+    A record of every cycle often ends in an unfinished one, so one replaced row is no doubt there.
+    Neither is a change that a rest could explain.
+    """
+    age, change = measured.cycle[-5:], repaired.values[-5:] - measured.values[-5:]
+    raised = change > 2 * _CAPACITY_FLOOR * cell.nominal_Ah
+    replaced = raised | ~(change > -MOST_RECOVERY * cell.nominal_Ah)
+    if is_check_ups(measured, cell.age_unit):
+        replaced[:-1] &= ~(np.abs(change[:-1]) < MOST_RECOVERY * cell.nominal_Ah)
+        matters = replaced[-2:].any()
+    else:
+        matters = replaced[-2:].all() or replaced.sum() > 2
+    if matters:
+        where = list_cycles(age[replaced], cell.age_unit)
+        reason = f"Its capacity at {where} was taken for a fault and replaced."
+    elif rows := sudden_last_rows(repaired.values, _SUDDEN_FALL * cell.nominal_Ah):
+        before, after = repaired.values[-rows - 1 :][:2]
+        where = list_cycles([age[-rows]], cell.age_unit)
+        reason = f"Its capacity falls suddenly from {before:.4g} to {after:.4g} Ah at {where}."
+    else:
+        return []
+    remedy = "More measurements will settle it. If the cell has failed, give it the status failed."
+    return [Doubt("capacity", reason, remedy)]

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from batdl.cell import Cell, Channel
 from batdl.features.course import course, smoothed
 from batdl.features.covariates import Covariates
-from batdl.preprocess.pauses import hold_recoveries
 from batdl.preprocess.reference import initial_capacity, with_reference
 from tests.support import capacity_cell
 
@@ -37,14 +36,6 @@ def test_smoothing_drops_blanks_and_takes_out_a_spike():
     values = np.ones(30)
     values[[10, 20]] = 9, np.nan
     np.testing.assert_equal(smoothed(Channel(np.arange(30), values), "cycles").values, np.ones(29))
-
-
-def test_a_recovery_after_a_pause_is_held_back_and_a_lasting_step_is_let_in():
-    line = 1 - 1e-4 * np.arange(300)
-    since = np.arange(300) - 150
-    paused = line + 0.01 * (since >= 0) * np.exp(-np.abs(since) / 5)
-    assert np.abs(hold_recoveries(paused) - line).max() < 5e-4
-    assert hold_recoveries(line + 0.01 * (since >= 0))[-1] == line[-1] + 0.01
 
 
 def test_conditions_are_standardised_and_those_that_tell_nothing_are_left_out():

@@ -11,7 +11,6 @@ from batdl.curves.stretch import carry_on, stretch
 from batdl.features.covariates import Covariates
 from batdl.features.curve_shape import plateau_voltage, reading_offsets
 from batdl.features.trends import measure, theil_sen
-from batdl.preprocess.pauses import find_pauses, without_pauses
 from papers import perturbations
 from tests.support import capacity_cell
 
@@ -68,21 +67,6 @@ def test_curve_features_ignore_voltage_drift_scale_and_a_final_hold(change):
     np.testing.assert_allclose(after["shape"], before["shape"], atol=1e-4)
 
 
-@given(st.integers(10, 95), st.sampled_from([-0.01, 0.005]))
-def test_a_pause_is_found_and_taken_out(row, jump):
-    smooth = 1 - 0.004 * np.exp(-CYCLE / 5) - 3e-5 * CYCLE
-    since = np.arange(len(CYCLE)) - row
-    paused = smooth + jump * (since >= 0) * np.exp(-np.abs(since) / 4)
-    assert find_pauses(paused) == [row]
-    np.testing.assert_allclose(without_pauses(CYCLE, paused, [row]), smooth, atol=0.1 * abs(jump))
-
-
-def test_noise_a_stray_cycle_and_a_fast_early_fade_are_no_pauses():
-    noisy = 1 + np.random.default_rng(0).normal(0, 0.002, 99)
-    stray = np.where(CYCLE == 40, 0.99, 1.0)
-    assert [find_pauses(each) for each in (noisy, stray, 1 - 0.012 * np.sqrt(CYCLE))] == [[]] * 3
-
-
 @given(st.floats(1.5, 10))
 def test_the_knee_of_a_power_law_is_where_its_slope_is_the_chords(power):
     cycle = np.arange(1001.0)
@@ -94,6 +78,13 @@ def test_the_knee_of_a_power_law_is_where_its_slope_is_the_chords(power):
 def test_a_fade_that_does_not_speed_up_has_no_knee(power):
     cycle = np.arange(1001.0)
     assert knee_cycle(cycle, 1 - 0.2 * (cycle / 1000) ** power) is None
+
+
+@pytest.mark.parametrize("fades_over", [5, 60])
+def test_a_recovery_is_no_knee(fades_over):
+    cycle = np.arange(1001.0)
+    recovered = 0.02 * (cycle >= 100) * np.exp(-np.abs(cycle - 100) / fades_over)
+    assert knee_cycle(cycle, 1 - 2e-4 * cycle + recovered) is None
 
 
 def test_stretching_keeps_the_past_and_carrying_on_keeps_the_slope():

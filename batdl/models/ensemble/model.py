@@ -13,7 +13,7 @@ from batdl.curves.shape import fade_shape, last_measured
 from batdl.errors import BatdlError
 from batdl.features.covariates import Covariates
 from batdl.features.curve_shape import reading_offsets
-from batdl.features.trends import Features, last_health, measure, pause_cycles
+from batdl.features.trends import Features, last_health, measure, rest_cycles
 from batdl.forecast import Forecast
 from batdl.models.base import State
 from batdl.models.campaign import CampaignModel
@@ -78,8 +78,8 @@ class Ensemble(CampaignModel):
 
     def view(self, cell: Cell) -> Cell:
         view = super().view(cell)
-        if CAPACITY in view and len(pauses := pause_cycles(view, self.early_cycles)):
-            note = f"took out the jump in capacity, as after a pause, at {list_cycles(pauses)}"
+        if CAPACITY in view and len(rests := rest_cycles(view, self.early_cycles)):
+            note = f"took out the jump in capacity, as after a rest, at {list_cycles(rests)}"
             return replace(view, notes=(*view.notes, note))
         return view
 

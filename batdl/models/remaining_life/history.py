@@ -14,8 +14,7 @@ from batdl.features.curve_shape import SHARES, read_shapes
 from batdl.features.trends import Features, capacity_features, curve_features
 from batdl.models.base import State
 from batdl.preprocess.labels import Example, Fade
-from batdl.preprocess.pauses import find_pauses, hold_recoveries, without_pauses
-from batdl.preprocess.repair import is_check_ups
+from batdl.preprocess.rests import without_rests
 
 CURVE_SHAPE = "capacity_curve_shape"
 _DENSE_ROWS, _THINNING = 100, 1.02  # later rows are averaged over steps of this ratio
@@ -25,19 +24,14 @@ _FACTS = ("cell_id", "nominal_Ah", "protocol", "batch", "simulated", "conditions
 
 
 def history(view: Cell, offsets_V: np.ndarray | None) -> Cell:
-    """A repaired cell with each series smoothed, pauses taken out, and curves read as shapes."""
-    names = [name for name in (CAPACITY, *other_channels(view)) if view[name].values.ndim == 1]
-    series = {name: smoothed(view[name], view.age_unit) for name in names}
-    capacity = series[CAPACITY]
-    if not is_check_ups(capacity, view.age_unit):
-        held = hold_recoveries(capacity.values / view.nominal_Ah) * view.nominal_Ah
-        series[CAPACITY] = Channel(capacity.cycle, held)
+    """A repaired cell with each series smoothed, rests taken out, and curves read as shapes."""
+    names = [name for name in other_channels(view) if view[name].values.ndim == 1]
+    capacity = without_rests(view[CAPACITY], view.nominal_Ah, view.age_unit)
+    series = {CAPACITY: smoothed(capacity, view.age_unit)}
+    series |= {name: smoothed(view[name], view.age_unit) for name in names}
     if offsets_V is not None and CAPACITY_CURVE in view:
         cycle = view[CAPACITY_CURVE].cycle
         shapes, _ = read_shapes(view[CAPACITY_CURVE], cycle, offsets_V)
-        if view.age_unit == "cycles" and not is_check_ups(view[CAPACITY_CURVE], "cycles"):
-            pauses = find_pauses(view[CAPACITY].at(cycle) / view.nominal_Ah)
-            shapes = without_pauses(cycle, shapes, pauses)
         series[CURVE_SHAPE] = smoothed(Channel(cycle, shapes), view.age_unit)
     return replace(view, channels={name: each for name, each in series.items() if len(each)})
 

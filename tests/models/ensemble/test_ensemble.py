@@ -84,8 +84,8 @@ def test_a_new_batch_widens_the_interval_and_leaves_the_life(model, demo):
     assert new.life_low < usual.life_low < usual.life_high < new.life_high
 
 
-def test_a_pause_is_reported(model, demo):
-    assert "as after a pause, at cycle 50" in model.view(perturbations.paused(demo[0], 50)).notes[0]
+def test_a_rest_is_reported(model, demo):
+    assert "as after a rest, at cycle 50" in model.view(perturbations.paused(demo[0], 50)).notes[0]
 
 
 def test_it_has_four_plots_for_the_report(model):
