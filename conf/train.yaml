@@ -16,6 +16,7 @@ defaults:
 
 seed: 0            # repeat r splits and trains with seed + r
 repeats: 1
+split_first: true  # false splits only the cells that the model can use, so models differ in folds
 early_cycles: 100  # an early-life model sees no later cycle
 eol_fraction: 0.8  # end of life, as a share of the reference capacity
 eol_reference: nominal  # or initial: each cell's own first capacity

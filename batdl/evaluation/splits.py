@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,6 +23,14 @@ class Fold:
         """The sets that have cells, by name."""
         named = {"train": self.train, "val": self.val, **self.tests}
         return {name: cells for name, cells in named.items() if cells}
+
+    def only(self, kept: Collection[Cell]) -> Fold:
+        """The fold without any other cells."""
+        train, val, *tests = (
+            [cell for cell in cells if cell in kept]
+            for cells in (self.train, self.val, *self.tests.values())
+        )
+        return Fold(train, val, dict(zip(self.tests, tests, strict=True)))
 
 
 Split = Callable[[Sequence[Cell], int], list[Fold]]

@@ -14,12 +14,16 @@ def pearson(columns: np.ndarray) -> np.ndarray:
 
 
 def forward_selection(
-    x: np.ndarray, y: np.ndarray, folds: Sequence[tuple[np.ndarray, np.ndarray]]
+    x: np.ndarray,
+    y: np.ndarray,
+    folds: Sequence[tuple[np.ndarray, np.ndarray]],
+    most: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Add the features one by one, each time the one that helps a linear regression most.
 
     Args:
         folds: The training rows and the held-out rows of each fold.
+        most: Stop after so many features.
 
     Returns:
         The features in the order they were added, and the held-out RMSE after each.
@@ -32,7 +36,8 @@ def forward_selection(
 
     order: list[int] = []
     errors = []
-    while left := [feature for feature in range(x.shape[1]) if feature not in order]:
+    for _ in range(x.shape[1])[:most]:
+        left = [feature for feature in range(x.shape[1]) if feature not in order]
         least, best = min((error([*order, feature]), feature) for feature in left)
         order.append(best)
         errors.append(least)

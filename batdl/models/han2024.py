@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from torch import Tensor, nn
@@ -12,11 +13,18 @@ from torchmetrics.functional import mean_absolute_percentage_error
 
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell
 from batdl.curves.fade_rate import fit_fade_rate_curve, initial_fade_rate
-from batdl.curves.shape import after_history, future_cycles
-from batdl.datamodules.tensors import Batch
-from batdl.datamodules.trajectory import TrajectoryDataModule, trajectory_inputs
+from batdl.curves.shape import after_history, future_cycles, last_measured
+from batdl.datamodules.campaign import CampaignDataModule
+from batdl.datamodules.tensors import Batch, TensorDataModule
+from batdl.datamodules.trajectory import (
+    TrajectoryDataModule,
+    grid_inputs,
+    trajectory_inputs,
+    trajectory_labels,
+)
 from batdl.forecast import Forecast
 from batdl.models.base import State
+from batdl.models.input_sets import PaperModel
 from batdl.models.life import hold_within, life_bounds
 from batdl.models.neural import NeuralModel
 from batdl.nets.scaling import Standardize
@@ -33,10 +41,16 @@ _SEQUENCES = 2
 class TrajectoryTask(Task):
     """Any network of `nets.trajectory`, with its scaling and the losses of eqs. 16 and 19."""
 
-    def __init__(self, net: nn.Module, trend_weight: float, falling_levels: bool = False) -> None:
+    def __init__(
+        self,
+        net: nn.Module,
+        trend_weight: float,
+        falling_levels: bool = False,
+        inputs: int = _SEQUENCES,
+    ) -> None:
         super().__init__()
         self.net, self.trend_weight, self.falling_levels = net, trend_weight, falling_levels
-        self.sequence_scale = Standardize(_SEQUENCES, 1)
+        self.sequence_scale = Standardize(inputs, 1)
         self.level_scale = Standardize(POINTS)
         self.point_scale = Standardize(POINTS)
 
@@ -80,8 +94,8 @@ class TrajectoryTask(Task):
 
 
 @dataclass(kw_only=True, eq=False)
-class TrajectoryModel(NeuralModel):
-    """Forecasts the fade curve from the ΔQ mean and variance sequences.
+class TrajectoryModel(PaperModel, NeuralModel):
+    """Forecasts the fade curve from the ΔQ mean and variance sequences, or from an `AgeGrid`.
 
     Attributes:
         net: Builds the network from `inputs` and `points`.
@@ -96,7 +110,7 @@ class TrajectoryModel(NeuralModel):
     falling_levels: bool = False
 
     @property
-    def needs(self) -> tuple[str, ...]:
+    def paper_needs(self) -> tuple[str, ...]:
         return (CAPACITY, CAPACITY_CURVE)
 
     @property
@@ -105,14 +119,23 @@ class TrajectoryModel(NeuralModel):
         return getattr(self.net, "func", self.net) is Seq2Seq and not settings.get("dropout")
 
     def new_task(self) -> TrajectoryTask:
-        net = self.net(inputs=_SEQUENCES, points=POINTS)
+        grid = self._grid
+        inputs = len(grid.series.names) + len(grid.constants.names) if grid else _SEQUENCES
+        net = self.net(inputs=inputs, points=POINTS)
         trend_weight = self.trend_weight if self.trend_matching else 0.0
-        return TrajectoryTask(net, trend_weight, self.falling_levels)
+        return TrajectoryTask(net, trend_weight, self.falling_levels, inputs)
 
     def _features(self, cells: list[Cell]) -> Batch:
+        if self._grid:
+            return grid_inputs(cells, self._grid, self.early_cycles, self.eol_fraction)
         return trajectory_inputs(cells, self.early_cycles, self.eol_fraction)
 
-    def _data(self, train: list[Example], val: list[Example]) -> TrajectoryDataModule:
+    def _data(self, train: list[Example], val: list[Example]) -> TensorDataModule:
+        if self._grid:
+            labels = partial(
+                trajectory_labels, early_cycles=self.early_cycles, eol_fraction=self.eol_fraction
+            )
+            return CampaignDataModule(train, val, self._features, labels)
         return TrajectoryDataModule(train, val, self.early_cycles, self.eol_fraction)
 
     def _prepare(
@@ -129,14 +152,17 @@ class TrajectoryModel(NeuralModel):
         early = self.early_cycles
         life, warning = hold_within(cell, log_points[-1], self._bounds)
         points = _increasing(log_points, early, life)
+        start, rate = (
+            _last_trend(cell, early) if self._grid else (early, initial_fade_rate(cell, early))
+        )
         curve = fit_fade_rate_curve(
-            points - early,
+            points - start,
             capacity_levels(cell, early, self.eol_fraction),
             start_Ah=float(cell[CAPACITY].at(early)),
-            rate=initial_fade_rate(cell, early),
+            rate=rate,
         )
-        cycle = future_cycles(early, life, cell.age_unit)
-        whole = after_history(cell, cycle, curve(cycle - early))
+        cycle = future_cycles(start, life, cell.age_unit)
+        whole = after_history(cell, cycle, curve(cycle - start))
         return Forecast(cell.cell_id, cell.nominal_Ah, life, *whole, points, out_of_domain=warning)
 
     def _state(self) -> State:
@@ -144,6 +170,14 @@ class TrajectoryModel(NeuralModel):
 
     def _restore(self, state: State) -> None:
         self._task, self._bounds = self.new_task().load_arrays(state["weights"]), state["bounds"]
+
+
+def _last_trend(cell: Cell, early_cycles: int) -> tuple[float, float]:
+    """The age of the window's last measurement, and the fade per unit of age in its last third."""
+    capacity = cell[CAPACITY]
+    end = last_measured(capacity.cycle, early_cycles)
+    ages = np.linspace(end - (end - capacity.cycle[0]) / 3, end)
+    return end, max(0.0, -float(np.polyfit(ages, capacity.at(ages), 1)[0]))
 
 
 def _increasing(log_points: np.ndarray, start: int, life: float) -> np.ndarray:

@@ -16,6 +16,7 @@ from batdl.cell import Cell
 from batdl.datamodules.tensors import Batch, TensorDataModule, to_tensors
 from batdl.errors import BatdlError
 from batdl.models.base import Model, State
+from batdl.models.input_sets import choose_inputs
 from batdl.models.life import LifeModel
 from batdl.preprocess.labels import Example
 from batdl.serial import describe
@@ -94,7 +95,8 @@ class NeuralModel(Model):
             seed: Of the first weights and of the order of the batches.
         """
         twin = copy.copy(self)
-        job = twin.begin(self._examples(train), self._examples(val), Context(seed))
+        choose_inputs(twin, train)
+        job = twin.begin(twin._examples(train), twin._examples(val), Context(seed))
         twin._domain = twin._next_domain
         misfits = {cell: twin.check(cell) for cell in test}
         for cell, reasons in misfits.items():
@@ -102,7 +104,7 @@ class NeuralModel(Model):
                 log.warning("Left out %s: %s.", cell.cell_id, "; ".join(reasons))
         if cells := [cell for cell in test if not misfits[cell]]:
             job.data.predict = twin._features([twin._aligned(twin.view(cell)) for cell in cells])
-        if examples := self._examples(cells):
+        if examples := twin._examples(cells):
             aligned = [Example(twin._aligned(each.cell), each.fade) for each in examples]
             job.data.test = twin._data(aligned, []).train
         return job.new_task(), job.data

@@ -10,12 +10,15 @@ import torch
 from torch import Tensor
 
 from batdl.cell import CAPACITY, Cell
+from batdl.datamodules.campaign import CampaignDataModule
 from batdl.datamodules.series import SeriesDataModule, series_inputs
-from batdl.datamodules.tensors import Batch, to_tensors
+from batdl.datamodules.tensors import Batch, TensorDataModule, to_tensors
 from batdl.errors import BatdlError
+from batdl.features.age_grid import AgeGrid
 from batdl.features.selection import forward_selection, pearson
 from batdl.features.series import SERIES, series_cycles
 from batdl.models.base import State
+from batdl.models.input_sets import PaperModel
 from batdl.models.neural import NeuralLifeBase
 from batdl.models.regressors import ElasticNet, Fitted, Regressor, cv_folds
 from batdl.nets.autoencoder import GRUAutoencoders
@@ -25,6 +28,9 @@ from batdl.preprocess.labels import Example
 from batdl.training.context import Context
 from batdl.training.fit import TrainingJob
 from batdl.training.task import Task
+
+_MOST_KEPT_OF_A_GRID = 12  # a limit: as many codes as the paper keeps
+_MOST_FURTHER_CHANNELS = 3  # a limit: the paper has three series besides those of Q(V)
 
 
 class AutoencoderTask(Task):
@@ -40,8 +46,9 @@ class AutoencoderTask(Task):
         return self
 
     def forward(self, batch: Batch) -> Tensor:
-        """(B, channels × codes)."""
-        return self.net.encode(self.scale(batch["series"])).flatten(1).float()
+        """(B, channels × codes), and then the batch's `constants` if it has any."""
+        codes = self.net.encode(self.scale(batch["series"])).flatten(1).float()
+        return torch.cat([codes, batch["constants"]], dim=1) if "constants" in batch else codes
 
     def reconstruct(self, series: Tensor) -> Tensor:
         return self.scale.inverse(self.net(self.scale(series)))
@@ -74,11 +81,13 @@ class Analysis:
 
 
 @dataclass(kw_only=True, eq=False)
-class AutoencoderModel(NeuralLifeBase):
+class AutoencoderModel(PaperModel, NeuralLifeBase):
     """Both stages, fitted and saved as one.
 
+    On an `AgeGrid`, each of its series has an autoencoder, and its constants join the codes.
+
     Attributes:
-        channels: The series to read, from `batdl.features.series.SERIES`.
+        channels: The paper's series to read, from `batdl.features.series.SERIES`.
         net: Builds the autoencoders from `channels` and `cycles`.
         select: Whether the head reads only the codes that forward selection keeps.
         head: Predicts log life.
@@ -99,18 +108,36 @@ class AutoencoderModel(NeuralLifeBase):
             )
 
     @property
-    def needs(self) -> tuple[str, ...]:
+    def paper_needs(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys((CAPACITY, *(SERIES[name].source for name in self.channels))))
 
     def new_task(self) -> AutoencoderTask:
-        cycles = len(series_cycles(self.early_cycles))
-        net = self.net(channels=len(self.channels), cycles=cycles)
-        return AutoencoderTask(net, cycles, self.channels)
+        cycles, count = len(self._ages), len(self._series)
+        # A lab's own names may hold characters that a logger refuses in a metric's name.
+        names = [f"series_{n + 1}" for n in range(count)] if self._grid else self.channels
+        return AutoencoderTask(self.net(channels=count, cycles=cycles), cycles, names)
+
+    @property
+    def _series(self) -> Sequence[str]:
+        return self._grid.series.names if self._grid else self.channels
+
+    @property
+    def _ages(self) -> np.ndarray:
+        return self._grid.ages if self._grid else series_cycles(self.early_cycles)
+
+    def _new_grid(self, train: list[Example]) -> AgeGrid:
+        """Forward selection among the codes of many channels would mostly select noise."""
+        cells, log_life = [each.cell for each in train], np.log([each.life for each in train])
+        return super()._new_grid(train).narrowed(cells, log_life, _MOST_FURTHER_CHANNELS)
 
     def _features(self, cells: list[Cell]) -> Batch:
+        if self._grid:
+            return to_tensors(self._grid.measure(cells))
         return series_inputs(cells, self.channels, self.early_cycles)
 
-    def _data(self, train: list[Example], val: list[Example]) -> SeriesDataModule:
+    def _data(self, train: list[Example], val: list[Example]) -> TensorDataModule:
+        if self._grid:
+            return CampaignDataModule(train, val, self._features)
         cells, val_cells = ([example.cell for example in some] for some in (train, val))
         return SeriesDataModule(cells, val_cells, self.channels, self.early_cycles)
 
@@ -119,7 +146,7 @@ class AutoencoderModel(NeuralLifeBase):
     ) -> TrainingJob[Task]:
         job = super()._prepare(train, val, context)
         self._for_head: State | None = {
-            "series": job.data.train["series"].numpy(),
+            **{name: tensor.numpy() for name, tensor in job.data.train.items()},
             "life": np.array([example.life for example in train]),
             "cell_ids": [example.cell.cell_id for example in train],
             "seed": context.seed,
@@ -130,10 +157,12 @@ class AutoencoderModel(NeuralLifeBase):
         """The second stage: select codes, and fit the head on them."""
         assert self._for_head is not None and isinstance(self._task, AutoencoderTask)
         cells, self._for_head = self._for_head, None
-        train, life, seed = to_tensors({"series": cells["series"]}), cells["life"], cells["seed"]
+        train = to_tensors({name: cells[name] for name in ("series", "constants") if name in cells})
+        life, seed = cells["life"], cells["seed"]
         codes = self._task.infer(train)
         folds = cv_folds(len(life), folds=10, repeats=3, seed=seed)
-        order, errors = forward_selection(codes, np.log(life), folds)
+        most = _MOST_KEPT_OF_A_GRID if self._grid else None
+        order, errors = forward_selection(codes, np.log(life), folds, most)
 
         shown = [int(life.argmin()), int(life.argmax())]
         series = train["series"][shown]
@@ -143,7 +172,7 @@ class AutoencoderModel(NeuralLifeBase):
             order,
             errors,
             correlations=pearson(np.column_stack([codes, life])),
-            unexplained=np.array([float(losses[name]) for name in self.channels]),
+            unexplained=np.array([float(losses[name]) for name in self._task.channels]),
             cell_ids=[cells["cell_ids"][index] for index in shown],
             series=series.numpy(),
             reconstructions=reconstructions.numpy(),
@@ -153,7 +182,9 @@ class AutoencoderModel(NeuralLifeBase):
     @property
     def _kept(self) -> np.ndarray:
         order, errors = self._analysis.order, self._analysis.errors
-        return order[: errors.argmin() + 1] if self.select else order
+        if self.select:
+            return order[: errors.argmin() + 1]
+        return np.arange(len(self._analysis.correlations) - 1) if self._grid else order
 
     def _log_life(self, cells: list[Cell]) -> np.ndarray:
         codes = self._task.infer(self._features(cells))
@@ -161,20 +192,28 @@ class AutoencoderModel(NeuralLifeBase):
 
     def plots(self) -> list[Plot]:
         found = self._analysis
-        each = len(found.order) // len(self.channels)
-        codes = [f"{channel} {n + 1}" for channel in self.channels for n in range(each)]
+        grid, series = self._grid, self._series
+        constants = grid.constants.names if grid else ()
+        each = (len(found.correlations) - 1 - len(constants)) // len(series)
+        codes = [*(f"{name} {n + 1}" for name in series for n in range(each)), *constants]
         kept = [codes[index] for index in self._kept]
         rows = [
-            [name, SERIES[name].source, f"{1 - lost:.0%}", str(np.sum(self._kept // each == index))]
-            for index, (name, lost) in enumerate(zip(self.channels, found.unexplained, strict=True))
+            [
+                name,
+                "the grid" if grid else SERIES[name].source,
+                f"{1 - lost:.0%}",
+                str(np.sum(self._kept // each == index)),
+            ]
+            for index, (name, lost) in enumerate(zip(series, found.unexplained, strict=True))
         ]
         return [
             Table(
-                f"Channels: {len(self.channels)} of the paper's {len(SERIES)}",
+                f"Channels: {len(series)}"
+                + (", not the paper's" if grid else f" of the paper's {len(SERIES)}"),
                 ["channel", "made from", "training variance reconstructed", "codes kept"],
                 rows,
             ),
-            *map(self._reconstruction, range(len(self.channels))),
+            *map(self._reconstruction, range(len(series))),
             Bars(
                 "Correlation of each code with life",
                 "Pearson's r, over the training cells",
@@ -185,25 +224,22 @@ class AutoencoderModel(NeuralLifeBase):
                 "Forward selection",
                 "Number of codes",
                 "Cross-validated RMSE of log life",
-                {"training cells": (np.arange(len(codes)) + 1, found.errors)},
+                {"training cells": (np.arange(len(found.errors)) + 1, found.errors)},
                 f"Kept, in the order they were added: {', '.join(kept)}.",
             ),
             *self._fitted.plots(kept, "log life"),
         ]
 
     def _reconstruction(self, channel: int) -> Lines:
-        found, cycles, name = (
-            self._analysis,
-            series_cycles(self.early_cycles),
-            self.channels[channel],
-        )
+        found, cycles, name = self._analysis, self._ages, self._series[channel]
         lines = {
             f"{cell_id}, {kind}": (cycles, values[index, :, channel])
             for index, cell_id in enumerate(found.cell_ids)
             for kind, values in (("input", found.series), ("decoded", found.reconstructions))
         }
         caption = "The shortest-lived and the longest-lived training cell."
-        return Lines(f"Reconstruction of {name}", "Cycle", name, lines, caption)
+        axes = (f"Age ({self.domain.age_unit})", "Scaled change") if self._grid else ("Cycle", name)
+        return Lines(f"Reconstruction of {name}", *axes, lines, caption)
 
     def _life_state(self) -> State:
         if self._for_head is not None:  # between the stages, as in a checkpoint

@@ -34,6 +34,7 @@ _PACKAGE = Path(__file__).parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 _GROUPS_READ = ("data", "split", "model", "intervals", "trainer", "logger", "callbacks")
 _HYDRAS = ("defaults", "hydra")
+_PAPER_MODELS = [f"batdl.catalog.{kind}Model" for kind in ("Trajectory", "Autoencoder", "PowerLaw")]
 _PLAIN_TRAINERS = ("lightning.pytorch.Trainer", "lightning.Trainer", "batdl.catalog.Hardware")
 
 
@@ -62,6 +63,8 @@ class Setup:
             value = job[key]
             if (key, value) != ("workers", "auto") and (type(value) is not int or value < least):
                 raise BatdlError(f"{key} must be a whole number of {least} or more, not {value}.")
+        if not isinstance(job.split_first, bool):
+            raise BatdlError(f"split_first must be true or false, not {job.split_first}.")
         choices = {
             group: option
             for group, option in hydra_config.runtime.choices.items()
@@ -83,6 +86,17 @@ def completed(config: Any) -> DictConfig:
     defaults |= {"logger": _read("logger/tensorboard"), "callbacks": {}}
     _make_partial(config.get("model"))
     return DictConfig(config | {key: value for key, value in defaults.items() if key not in config})
+
+
+def as_before_version_3(config: DictConfig) -> DictConfig:
+    """The config of a run or a study of an earlier release, with that release's choice of cells.
+
+    It split only the cells that its model could use, and a paper's model read no other inputs.
+    """
+    plain: Any = OmegaConf.to_container(config)
+    if plain["model"].get("_target_") in _PAPER_MODELS:
+        plain["model"]["input_set"] = "paper"
+    return DictConfig(plain | {"split_first": False})
 
 
 def entries(config: DictConfig, key: str) -> tuple[dict[str, dict[str, Any]], list[str]]:

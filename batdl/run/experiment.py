@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from batdl.cell import Cell
+from batdl.cell import CAPACITY, Cell
 from batdl.errors import BatdlError
-from batdl.evaluation.splits import Split
+from batdl.evaluation.splits import Fold, Split
 from batdl.models.base import Model
+from batdl.models.input_sets import choose_inputs
 from batdl.run.config import Setup, build, build_model
 from batdl.run.fitting import Fit, Fitter
 from batdl.run.scoring import Outcome, Scoring, without_ignored
@@ -22,6 +23,7 @@ class Experiment:
         folder: The run folder. Without one, nothing is written and nothing can be resumed.
 
     Attributes:
+        input_set: `paper` or `campaign`, for a paper's model that can read either.
         cells: Those that the model can use.
         left_out: A line for each cell that is not used, or not trained on.
         repairs: A line for each cell whose early window or label was repaired.
@@ -37,6 +39,7 @@ class Experiment:
         if cells is None:
             cells = without_ignored(list(build(setup.config.data)), setup.config.get("ignore"))
         self.all_cells = list(cells)
+        self.input_set = choose_inputs(self.model, self.all_cells)
         self._scoring = scoring = Scoring(self.model, cells, setup.config.get("ages"))
         self.cells, self.left_out, self.repairs = scoring.cells, scoring.left_out, scoring.repairs
         if not self.cells:
@@ -45,12 +48,22 @@ class Experiment:
                 f"cells. {self.left_out[0]} Choose another model, other data or other early_cycles."
             )
 
-    def fits(self) -> list[Fit]:
+    def drawn(self, repeat: int) -> list[Fold]:
+        """A repeat's folds as the split drew them, which is the same for every model."""
         config = self.setup.config
+        measured = [cell for cell in self.all_cells if CAPACITY in cell]
+        return self.split(measured if config.split_first else self.cells, config.seed + repeat)
+
+    def folds(self, repeat: int) -> list[Fold]:
+        """The same without the cells that this model cannot use."""
+        usable = set(self.cells)
+        return [fold.only(usable) for fold in self.drawn(repeat)]
+
+    def fits(self) -> list[Fit]:
         return [
             Fit(repeat, index, fold)
-            for repeat in range(config.repeats)
-            for index, fold in enumerate(self.split(self.cells, config.seed + repeat))
+            for repeat in range(self.setup.config.repeats)
+            for index, fold in enumerate(self.folds(repeat))
         ]
 
     def run(self) -> Outcome:

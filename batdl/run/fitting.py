@@ -91,7 +91,8 @@ class Fitter:
         """The fits that train as one stack. The workers have no say, so they change no result."""
         hardware, size = self.hardware, _LARGEST_STACK.get(self.hardware.accelerator, 1)
         if (
-            not getattr(self.model, "stackable", False)
+            not hardware.stack
+            or not getattr(self.model, "stackable", False)
             or not type(self.model).__module__.startswith("batdl.")
             or (hardware.accelerator == "cpu" and len(fits) < _FEWEST_STACKED_ON_CPU)
             or (hardware.strategy, str(hardware.precision)[:2]) != ("auto", "32")
@@ -181,7 +182,7 @@ def has_network(settings: Any) -> bool:
 
 def _settled(hardware: Hardware, neural: bool) -> Hardware:
     """A model with no network needs no `Trainer`, unless there are settings of one to check."""
-    usual = replace(Hardware(), accelerator=hardware.accelerator, threads=hardware.threads)
+    usual = Hardware(hardware.accelerator, threads=hardware.threads, stack=hardware.stack)
     if not neural and hardware.accelerator in ("auto", "cpu") and hardware == usual:
         return hardware
     from batdl.training.trainer import require

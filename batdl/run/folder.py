@@ -19,13 +19,13 @@ from omegaconf import DictConfig, OmegaConf
 from batdl import __version__
 from batdl.atomic import write_text
 from batdl.errors import BatdlError
-from batdl.run.config import Setup, completed
+from batdl.run.config import Setup, as_before_version_3, completed
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = "batdl-run"
-VERSION = 2
+VERSION = 3
 _PACKAGES = (
     "torch lightning torchmetrics hydra-core omegaconf numpy scipy scikit-learn pandas h5py optuna"
 )
@@ -73,7 +73,7 @@ class Run:
 
     @property
     def facts(self) -> dict[str, Any]:
-        """`run.json`: the command, the package versions, the data's hash and the device."""
+        """`run.json`: the command, the package versions, the data's hash, and how it trained."""
         if not self.started:
             raise BatdlError(f"{self.folder} is not a run folder: it has no run.json.")
         facts = self._json("run.json")
@@ -91,9 +91,10 @@ class Run:
                 f"{self.folder / 'config.yaml'} is missing or damaged. Restore it, or train again."
             ) from error
         assert isinstance(config, DictConfig)
-        return Setup(
-            completed(OmegaConf.to_container(config)), facts["choices"], facts["overrides"]
-        )
+        config = completed(OmegaConf.to_container(config))
+        if facts.get("version", 0) < 3:
+            config = as_before_version_3(config)
+        return Setup(config, facts["choices"], facts["overrides"])
 
     def _result(self, name: str) -> dict[str, Any]:
         self._require_finished()
@@ -173,6 +174,18 @@ def record_device(run: Run) -> None:
     """Note the devices that trained the fits: more than one if the run was resumed elsewhere."""
     devices = {path.read_text(encoding="utf-8") for path in run.folder.glob("fits/*/device.txt")}
     write_json(run.folder / "run.json", run.facts | {"device": ", ".join(sorted(devices)) or None})
+
+
+def record_fits(run: Run, input_set: str | None) -> None:
+    """Note the model's inputs, and which fits trained as one stack."""
+    stacks = {
+        path.read_text(encoding="utf-8") for path in run.folder.glob("checkpoints/*/stack.txt")
+    }
+    facts = {
+        "stacks": [names.split() for names in sorted(stacks)],
+        "input_set": input_set,
+    }
+    write_json(run.folder / "run.json", run.facts | facts)
 
 
 def write_json(path: Path, content: Any) -> None:

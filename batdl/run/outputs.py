@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import logging
 import shutil
+from typing import Any
 
 from batdl.atomic import atomic
 from batdl.evaluation.results import held_out, summarise
 from batdl.models.base import Model, load_model
+from batdl.models.input_sets import NOT_THE_PAPERS
 from batdl.plots import Table
 from batdl.report.accuracy import accuracy_plots, scored
 from batdl.report.attention import counted, forecast_alerts
@@ -34,6 +36,7 @@ def write_outputs(run: Run, experiment: Experiment, outcome: Outcome) -> None:
     metrics, baseline = summarise(outcome.records, model), summarise(outcome.baseline)
     write_columns(prediction_columns(outcome.records), folder / "predictions.csv", simulated)
     write_curves(outcome.records, folder / "curves.csv", simulated)
+    write_columns(_fold_columns(experiment), folder / "folds.csv", simulated)
     by_protocol = summarise(outcome.protocol_baseline)
     unit = model.domain.age_unit
     table = metrics_table(setup.choices["model"], metrics, baseline, unit, by_protocol)
@@ -48,6 +51,20 @@ def write_outputs(run: Run, experiment: Experiment, outcome: Outcome) -> None:
     write_json(folder / "baseline_metrics.json", baseline)
     write_json(folder / "protocol_baseline_metrics.json", by_protocol)
     write_json(folder / "metrics.json", metrics)
+
+
+def _fold_columns(experiment: Experiment) -> dict[str, list[Any]]:
+    """A row for each cell of each fold as it was drawn, and whether the model could use it."""
+    usable = set(experiment.cells)
+    rows = [
+        (repeat, index, name, cell.cell_id, cell.protocol, cell in usable)
+        for repeat in range(experiment.setup.config.repeats)
+        for index, fold in enumerate(experiment.drawn(repeat))
+        for name, cells in fold.sets().items()
+        for cell in cells
+    ]
+    names = ("repeat", "fold", "set", "cell_id", "protocol", "used")
+    return dict(zip(names, map(list, zip(*rows, strict=True)), strict=True))
 
 
 def _page(
@@ -77,6 +94,7 @@ def _page(
             f"{', '.join(sets)} cells."
             + " The table of cells is the first repeat's." * (setup.config.repeats > 1)
             + " The saved model is the first fit's." * (fits > 1)
+            + f" {NOT_THE_PAPERS}" * (experiment.input_set == "campaign")
         ),
         simulated=facts["simulated"],
         headlines=_headlines({name: metrics[name] for name in sets[:_MOST_HEADLINE_SETS]}, unit),
@@ -97,6 +115,7 @@ def _page(
             "Command": " ".join(["batdl train", *setup.overrides]),
             **inputs_read(model, experiment.cells),
             "Trained on": facts.get("device") or "not recorded",
+            "Fits trained as one stack": "; ".join(map(", ".join, facts["stacks"])) or "none",
             "Data SHA-256": facts["data_sha256"],
             "Packages": ", ".join(f"{name} {v}" for name, v in facts["packages"].items()),
         },

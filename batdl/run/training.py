@@ -15,7 +15,16 @@ from omegaconf import DictConfig, OmegaConf
 from batdl.console import show_notes
 from batdl.errors import BatdlError
 from batdl.run.config import Setup, compose, key_of
-from batdl.run.folder import VERSION, Run, begin, claim, record_data, record_device, withdraw
+from batdl.run.folder import (
+    VERSION,
+    Run,
+    begin,
+    claim,
+    record_data,
+    record_device,
+    record_fits,
+    withdraw,
+)
 from batdl.run.stored import is_risky, targets, targets_in, vet_config, working_in
 from batdl.run.tracking import log_scores
 
@@ -176,6 +185,7 @@ def _complete(run: Run, setup: Setup) -> None:
         outcome = experiment.run()
         show_notes(outcome.notes, logging.WARNING)
         record_device(run)
+        record_fits(run, experiment.input_set)
         write_outputs(run, experiment, outcome)
         scores = {f"final/{n}/{k}": v for n, each in run.metrics.items() for k, v in each.items()}
         log_scores(setup.config, folder, "summary", scores)

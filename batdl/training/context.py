@@ -16,6 +16,7 @@ class Hardware:
     Attributes:
         options: Any other arguments of Lightning's `Trainer`. Hydra builds those that have a
             `_target_`, afresh for each network.
+        stack: Whether a run may train several fits as one network, which rounds differently.
     """
 
     accelerator: str = "auto"
@@ -25,6 +26,7 @@ class Hardware:
     threads: int = 1
     checkpoint_every_s: float = 30.0
     options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    stack: bool = True
 
 
 @dataclass(frozen=True)

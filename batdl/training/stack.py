@@ -15,6 +15,7 @@ from lightning.pytorch.loggers import Logger
 from torch import Tensor, nn
 from torch.func import functional_call, vmap
 
+from batdl.atomic import write_text
 from batdl.datamodules.tensors import Batch, TensorDataModule, batch_length
 from batdl.training.checkpoints import CheckpointIO, read_checkpoint
 from batdl.training.devices import confined, device_name
@@ -165,5 +166,7 @@ def _share_out(path: Path, jobs: Sequence[TrainingJob[Task]], tasks: Sequence[Ta
             "hyper_parameters": dict(task.hparams),
         }
         task.on_save_checkpoint(own)
+        assert job.checkpoint is not None
+        write_text(job.checkpoint.with_name("stack.txt"), " ".join(j.context.name for j in jobs))
         CheckpointIO().save_checkpoint(own, job.checkpoint)
     path.unlink()

@@ -5,6 +5,7 @@ defaults:
   - _self_
 
 _target_: batdl.catalog.AutoencoderModel
+input_set: auto  # paper, campaign, or whichever the cells have
 # With resistance and temperature, the paper adds log_delta_resistance, delta_max_temperature
 # and log_var_delta_temperature.
 channels: [log_var_delta_q, log_min_delta_q]

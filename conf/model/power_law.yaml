@@ -4,6 +4,7 @@ defaults:
   - _self_
 
 _target_: batdl.catalog.PowerLawModel
+input_set: auto  # paper, campaign, or whichever the cells have
 inputs:
   _target_: batdl.catalog.Inputs
   names: [summary]

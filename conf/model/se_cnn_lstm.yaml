@@ -4,6 +4,7 @@ defaults:
   - _self_
 
 _target_: batdl.catalog.TrajectoryModel
+input_set: auto  # paper, campaign, or whichever the cells have
 net:
   _target_: batdl.catalog.CnnLstm
   _partial_: true

@@ -13,6 +13,7 @@ gradient_clip_val: null
 accumulate_grad_batches: null
 deterministic: null
 
-# These two are batdl's own.
+# These three are batdl's own.
 threads: 1  # for each fit; another number rounds differently
 checkpoint_every_s: 30.0
+stack: true  # many fits may train as one network, which is faster and rounds differently

@@ -11,14 +11,18 @@ from torch import Tensor, nn
 
 from batdl.cell import Cell
 from batdl.curves.power_law import LogFades
+from batdl.datamodules.campaign import CampaignDataModule
 from batdl.datamodules.early import EarlyDataModule, Inputs
-from batdl.datamodules.tensors import Batch
+from batdl.datamodules.tensors import Batch, TensorDataModule, to_tensors
 from batdl.errors import BatdlError
+from batdl.features.selection import forward_selection
 from batdl.models.base import State
+from batdl.models.input_sets import PaperModel
 from batdl.models.liu2021.convex import ConvexProblem
 from batdl.models.liu2021.law import Bounds, PowerLawBase
 from batdl.models.liu2021.search import Search, Trials
 from batdl.models.neural import NeuralModel
+from batdl.models.regressors import cv_folds
 from batdl.nets.encoders import ScaledEncoder
 from batdl.nets.power_law import PowerLawHead, bound_excess, log_fade
 from batdl.nets.scaling import Standardize
@@ -29,6 +33,7 @@ from batdl.training.fit import TrainingJob
 from batdl.training.task import Task
 
 _HINGE = 0.1  # the loss for each unit by which a cell breaks a constraint
+_MOST_FEATURES = 6  # a limit: as many as the paper reads, which also bounds the search's time
 
 
 class PowerLawTask(Task):
@@ -78,8 +83,10 @@ class PowerLawTask(Task):
 
 
 @dataclass(kw_only=True, eq=False)
-class PowerLawModel(PowerLawBase, NeuralModel):
+class PowerLawModel(PaperModel, PowerLawBase, NeuralModel):
     """Searches for the settings of eq. 2, then trains the head on them.
+
+    Of an `AgeGrid` it reads the summary features that forward selection keeps for log life.
 
     Attributes:
         encoder: Builds a network from the shapes of `inputs`. With None the head reads them
@@ -98,10 +105,19 @@ class PowerLawModel(PowerLawBase, NeuralModel):
                 "The search needs `summary` in model.inputs.names. Add it, or give one number "
                 "each for model.search.trajectory_weight, l1_ratio and alpha."
             )
+        if self._on_grid and not self.can_read_grid:
+            raise BatdlError(
+                "The input `curves` needs Q(V) at every cycle, so model.input_set cannot be "
+                "campaign. Use model=power_law."
+            )
 
     @property
-    def needs(self) -> tuple[str, ...]:
+    def paper_needs(self) -> tuple[str, ...]:
         return self.inputs.needs
+
+    @property
+    def can_read_grid(self) -> bool:
+        return "curves" not in self.inputs.names
 
     def new_task(self) -> PowerLawTask:
         return PowerLawTask(ScaledEncoder(self.encoder, self._shapes), self._bounds, self._setting)
@@ -109,7 +125,7 @@ class PowerLawModel(PowerLawBase, NeuralModel):
     def convex_problem(self, train: Sequence[Example]) -> ConvexProblem:
         """Eq. 2 for a linear head on these cells' summary features."""
         bounds = self.bounds_for(train)
-        summary = self.inputs.of([example.cell for example in train], self.early_cycles)["summary"]
+        summary = self._features([example.cell for example in train])["summary"]
         features = Standardize(summary.shape[1]).fit(summary)(summary).double().numpy()
         return ConvexProblem(features, LogFades.of(train, self.eol_fraction, bounds.pivot), bounds)
 
@@ -117,17 +133,30 @@ class PowerLawModel(PowerLawBase, NeuralModel):
         return LogFades.of(examples, self.eol_fraction, self._bounds.pivot)
 
     def _features(self, cells: list[Cell]) -> Batch:
+        if self._grid:
+            return to_tensors({"summary": self._grid.summary(cells)[:, self._columns]})
         return self.inputs.of(cells, self.early_cycles)
 
-    def _data(self, train: list[Example], val: list[Example]) -> EarlyDataModule:
-        return EarlyDataModule(
-            train, val, self.inputs, self.early_cycles, lambda some: asdict(self._fades(some))
-        )
+    def _data(self, train: list[Example], val: list[Example]) -> TensorDataModule:
+        def labels(examples: Sequence[Example]) -> dict[str, np.ndarray]:
+            return asdict(self._fades(examples))
+
+        if self._grid:
+            return CampaignDataModule(train, val, self._features, labels)
+        return EarlyDataModule(train, val, self.inputs, self.early_cycles, labels)
+
+    def _selected(self, train: list[Example], seed: int) -> list[int]:
+        summary = self.grid.summary([example.cell for example in train])
+        log_life = np.log([example.life for example in train])
+        folds = cv_folds(len(train), folds=10, repeats=3, seed=seed)
+        order, errors = forward_selection(summary, log_life, folds, _MOST_FEATURES)
+        return [int(column) for column in order[: errors.argmin() + 1]]
 
     def _prepare(
         self, train: list[Example], val: list[Example], context: Context
     ) -> TrainingJob[Task]:
         self._bounds = self.bounds_for(train)
+        self._columns = self._selected(train, context.seed) if self._grid else []
         self._trials: Trials | None = None
         if (setting := self.search.fixed) is None:
             trials = self.search.run(self.convex_problem(train), context.stage("search", 0, 2))
@@ -136,7 +165,8 @@ class PowerLawModel(PowerLawBase, NeuralModel):
         self._setting: list[float] = setting.tolist()
 
         data = self._data(train, val)
-        self._shapes, typical = data.shapes, np.median(self._fades(train).own_laws(), axis=0)
+        self._shapes = {name: list(data.train[name].shape[1:]) for name in self.inputs.names}
+        typical = np.median(self._fades(train).own_laws(), axis=0)
         return TrainingJob(
             lambda: self.new_task().start_from(data.train, typical),
             data,
@@ -161,7 +191,11 @@ class PowerLawModel(PowerLawBase, NeuralModel):
                 ]
             ],
         )
-        return [settings, _search_plot(self._trials)] if self._trials else [settings]
+        plots: list[Plot] = [settings]
+        if self._grid:
+            rows = [[self._grid.summary_names[column]] for column in self._columns]
+            plots.append(Table("Features, which are not the paper's", ["in order of choice"], rows))
+        return [*plots, _search_plot(self._trials, self.domain.age_unit)] if self._trials else plots
 
     def _state(self) -> State:
         return {
@@ -170,21 +204,22 @@ class PowerLawModel(PowerLawBase, NeuralModel):
             "trials": self._trials and asdict(self._trials),
             "shapes": self._shapes,
             "weights": self._task.state_dict(),
-        }
+        } | ({"columns": self._columns} if self._grid else {})
 
     def _restore(self, state: State) -> None:
         self._bounds, self._setting = Bounds(**state["bounds"]), state["setting"]
         self._trials, self._shapes = state["trials"] and Trials(**state["trials"]), state["shapes"]
+        self._columns = state.get("columns", [])
         self._task = self.new_task().load_arrays(state["weights"])
 
 
-def _search_plot(trials: Trials) -> Lines:
+def _search_plot(trials: Trials, unit: str) -> Lines:
     order = trials.settings[:, 2].argsort()
     log_alpha = np.log10(trials.settings[order, 2])
     return Lines(
         "Random search",
         "log10 α",
-        "Cross-validated RMSE of life (cycles)",
+        f"Cross-validated RMSE of life ({unit})",
         {
             "candidates": (log_alpha, trials.mean[order]),
             "least error + 1 standard deviation": (log_alpha[[0, -1]], np.full(2, trials.limit)),

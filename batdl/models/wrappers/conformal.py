@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from batdl.cell import Cell
 from batdl.errors import BatdlError
 from batdl.forecast import Forecast
 from batdl.models.base import State
+from batdl.models.input_sets import ChoosesInputs, choose_inputs
 from batdl.models.wrappers.base import Wrapper
 from batdl.plots import Lines, Plot
 from batdl.preprocess.labels import Example
@@ -32,8 +35,18 @@ class Conformal(Wrapper):
         require_folds(self.folds)
         if self.any_age:
             raise BatdlError(
-                "This model has an interval of its own at each age. Use intervals=none."
+                "intervals=conformal gives one width, and this model's errors change with age. "
+                "Use intervals=none; model=remaining_life has an interval of its own at each age."
             )
+
+    def choose_inputs(self, cells: Sequence[Cell]) -> str | None:
+        return self.model.choose_inputs(cells) if isinstance(self.model, ChoosesInputs) else None
+
+    def fit(
+        self, train: Sequence[Cell], val: Sequence[Cell] = (), *, context: Context | None = None
+    ) -> Self:
+        choose_inputs(self, train)
+        return super().fit(train, val, context=context)
 
     def plots(self) -> list[Plot]:
         sizes = np.sort(np.abs(self._errors))

@@ -19,7 +19,7 @@ from batdl.catalog import with_stable_names
 from batdl.errors import BatdlError
 from batdl.run.sweep.space import Point, Space
 
-VERSION = 2
+VERSION = 3
 _HEARTBEAT_S = 30
 _SILENCE_S = 300  # after this long with no heartbeat, a trial's worker is taken for dead
 _LOCK_KEY = 0x6261_7464

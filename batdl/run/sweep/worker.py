@@ -40,7 +40,7 @@ def work(plan: Plan, progress: Report | None = None) -> None:
     """Score trials by cross-validation inside the training cells of the split's first fold."""
     base = Experiment(plan.setup({}))
     config = base.setup.config
-    outer = base.split(base.cells, config.seed)[0]
+    outer = base.folds(0)[0]
     fits = [
         Fit(repeat, index, fold)
         for repeat in range(config.repeats)
