@@ -14,8 +14,8 @@ from batdl.cli.reading import add_cell_options, cell_options
 from batdl.console import print_table
 from batdl.errors import BatdlError
 from batdl.io.importer import read_cells
+from batdl.io.notes import some, sure_notes
 from batdl.io.plausible import DOUBT
-from batdl.io.roster import some
 from batdl.io.store import is_store, write_store
 from batdl.plots import Table
 
@@ -61,9 +61,12 @@ def _reported(
     """Pass the cells on, adding a row for each, and then say what was repaired."""
     notes: dict[str, list[str]] = {}
     for cell in cells:
-        for note in cell.notes:
+        for note in sure_notes(cell):
             if not note.startswith(DOUBT):  # it was a warning already
                 notes.setdefault(note, []).append(cell.cell_id)
+        for doubt in cell.doubts:
+            if not doubt.reason.lower().startswith(DOUBT):
+                log.warning("%s: %s", cell.cell_id, doubt)
         rows.append(cell_row(cell))
         inputs.add(cell)
         yield cell

@@ -21,6 +21,7 @@ from batdl.io.cyclers.assemble import SCALARS, History, assemble
 from batdl.io.cyclers.cycles import FURTHER
 from batdl.io.cyclers.kinds import AGEING
 from batdl.io.cyclers.vocabulary import UNITS
+from batdl.io.notes import sure_notes
 from batdl.io.plausible import DOUBT
 from batdl.io.records import blamed_on, open_records
 from batdl.io.roster import Roster
@@ -29,6 +30,7 @@ from batdl.plots import Table
 
 log = logging.getLogger(__name__)
 
+_IN_DOUBT = "in doubt: "
 _SHOWN = 6  # cycles at each end
 _HEADINGS = {
     names.CAPACITY: "discharge (Ah)",
@@ -58,10 +60,11 @@ def run(args: argparse.Namespace) -> int:
     overrides = replace(
         file_overrides(args),
         capacity_from=args.capacity_from,
-        age_unit=args.age_unit or roster.age_unit(),
+        age_unit=args.age_unit,
         ignore=args.ignore,
-        cell_names=roster.plain_names(),
+        keep=args.keep,
     )
+    overrides = roster.told(overrides)
     histories, cells, status = {}, [], 0
     with open_records(args.files, overrides) as records:
         for record in records:
@@ -90,12 +93,13 @@ def run(args: argparse.Namespace) -> int:
 def _show(histories: Mapping[str, History], cells: list[Cell], several: bool, as_csv: bool) -> None:
     notes: dict[str, list[str]] = {}
     for cell in cells:
-        for note in cell.notes:
+        for note in (*sure_notes(cell), *(f"{_IN_DOUBT}{doubt}" for doubt in cell.doubts)):
             notes.setdefault(note, []).append(cell.cell_id)
     lines = note_lines(notes, len(cells)) if several else list(notes)
     for line in lines:
-        if as_csv or DOUBT in line:
-            log.log(logging.WARNING if DOUBT in line else logging.INFO, "%s", line)
+        warns = DOUBT in line or _IN_DOUBT in line
+        if as_csv or warns:
+            log.log(logging.WARNING if warns else logging.INFO, "%s", line)
     if as_csv:
         _print_csv(histories, cells, several)
         return

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell
-from batdl.io.roster import some
+from batdl.io.notes import some
 from batdl.plots import Table
 
 CELL_COLUMNS = (

@@ -80,16 +80,24 @@ def add_cell_options(parser: argparse.ArgumentParser, required: bool = True) -> 
         nargs="+" if required else "*",
         type=Path,
         metavar="PATH",
-        help="cycler files, capacity tables, stores or folders; a folder in a folder is one cell",
+        help="cycler files, capacity tables, stores or folders; a folder in a folder is one cell, "
+        "or a group of cells",
     )
     parser.add_argument(
         "--metadata",
         type=Path,
         metavar="TABLE",
-        help="a table with cell_id and any of nominal_Ah, protocol, batch, cycle_life, file; each "
-        "further column is a condition",
+        help="a table with cell_id and any of nominal_Ah, protocol, batch, cycle_life, status, "
+        "file; each further column is a condition",
     )
     parser.add_argument("--cell-id", metavar="NAME", help="join all the files into this one cell")
+    for option, metavar, what in (
+        ("--exclude", "PATTERN", "pass over files and folders of this name, such as '*_EIS.csv'"),
+        ("--accept", "CELL", "this cell, or each that fits a pattern, is right as read: no doubts"),
+    ):
+        parser.add_argument(
+            option, action="append", default=[], metavar=metavar, help=f"{what}; may be repeated"
+        )
     add_content_options(parser)
 
 
@@ -106,6 +114,9 @@ def cell_options(args: argparse.Namespace) -> dict[str, Any]:
         "age_unit": args.age_unit,
         "ignore": args.ignore,
         "keep": args.keep,
+        "exclude": args.exclude,
+        "accept": args.accept,
+        "eol_reference": getattr(args, "eol_reference", None),
     }
 
 
@@ -125,7 +136,7 @@ def cell_options_for(args: argparse.Namespace, nominal_Ah: Sequence[float]) -> d
 
 def _lacks_nominal(args: argparse.Namespace) -> bool:
     """Whether there are cycler files, and no metadata to give their nominal capacity."""
-    groups = find_sources(args.paths, args.metadata)[1]
+    groups = find_sources(args.paths, args.metadata, exclude=args.exclude)[1]
     bare = any(path.suffix != ".pkl" for _, files in groups for path in files)
     return bare and not Roster(args.metadata).has_nominal()
 

@@ -22,6 +22,7 @@ from batdl.io.cyclers.loading import load
 from batdl.io.cyclers.samples import Samples
 from batdl.io.cyclers.text import PROBE_ROWS, Table
 from batdl.io.cyclers.values import BLANKS, looks_numeric
+from batdl.io.notes import Note
 from batdl.io.records import blamed_on
 
 _CHANNELS = {
@@ -56,7 +57,7 @@ def read_charge(
         for role, values in columns.items()
         if np.isfinite(values).any()
     }
-    return Cell(path.stem, nominal_Ah, channels, notes=tuple(samples.notes))
+    return Cell(path.stem, nominal_Ah, channels, notes=tuple(map(str, samples.notes)))
 
 
 def _read(path: Path, overrides: Overrides, folder: Path) -> Samples:
@@ -71,7 +72,7 @@ def _read(path: Path, overrides: Overrides, folder: Path) -> Samples:
     if others or more:
         raise BatdlError("it holds several cells. Save the one with the charge as its own file.")
     unseen = "voltage" not in columns and len(table.probe) == PROBE_ROWS
-    if unseen and any("rows left out" in note for note in samples.notes):
+    if unseen and any("rows left out" in str(note) for note in samples.notes):
         raise BatdlError(f"{samples.notes[-1]}. Each row of a plan counts: fill them in.")
     mend_clock(samples)
     mend_counter(samples)
@@ -144,7 +145,7 @@ def _first_charge(samples: Samples, rows: np.ndarray) -> np.ndarray:
     return charge
 
 
-def _without_blanks(role: str, values: np.ndarray, notes: list[str]) -> np.ndarray:
+def _without_blanks(role: str, values: np.ndarray, notes: list[Note]) -> np.ndarray:
     known = np.flatnonzero(np.isfinite(values))
     if len(known) < len(values):
         notes.append(f"{len(values) - len(known):,} blank values of {role} were interpolated")

@@ -9,6 +9,8 @@ from functools import lru_cache
 
 from batdl.cell import Cell
 from batdl.io.cyclers.vocabulary import plain, words
+from batdl.io.notes import noted
+from batdl.io.status import with_status
 
 CHARGE_RATE, DISCHARGE_RATE = "charge_rate_C", "discharge_rate_C"
 DEPTH, TEMPERATURE = "depth_of_discharge", "temperature_C"
@@ -30,12 +32,19 @@ _COLUMNS = {
     "batch": "batch(id)?|批次",
     "cycle_life": "(cycle|known)?life(cycles)?|(循环)?寿命",
     "age_unit": "ageunit",
+    "status": "(cell|test|current)?status|(测试)?状态",
 }
 
 
 @dataclass(frozen=True)
 class Facts:
-    """Empty where unknown. `files` are names or patterns, if the metadata lists the cell's."""
+    """Empty where unknown.
+
+    Attributes:
+        files: Names or patterns, if the metadata lists the cell's.
+        status: In the lab's own word.
+        notes: How the conditions were read.
+    """
 
     nominal_Ah: float | None = None
     protocol: str = ""
@@ -44,6 +53,8 @@ class Facts:
     age_unit: str = ""
     conditions: Mapping[str, float | str] = field(default_factory=dict)
     files: list[str] = field(default_factory=list, compare=False)
+    status: str = ""
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     def applied(self, cell: Cell) -> Cell:
         """The cell with these facts in place of its own."""
@@ -53,7 +64,7 @@ class Facts:
             for name, value in cell.conditions.items()
             if name not in DERIVED or not any(re.search(DERIVED[name], each) for each in stated)
         }
-        return replace(
+        cell = replace(
             cell,
             nominal_Ah=self.nominal_Ah or cell.nominal_Ah,
             protocol=self.protocol or cell.protocol,
@@ -61,6 +72,7 @@ class Facts:
             cycle_life=self.cycle_life or cell.cycle_life,
             conditions=conditions | dict(self.conditions),
         )
+        return with_status(noted(cell, self.notes), self.status)
 
 
 @lru_cache(maxsize=4096)

@@ -8,6 +8,7 @@ import numpy as np
 
 from batdl import cell as names
 from batdl.cell import Channel
+from batdl.io.notes import Guess, Note
 
 DOUBT = "implausible: "
 """The start of a note that is also given as a warning."""
@@ -18,15 +19,19 @@ _LARGEST_AH = 2000
 _VOLTS = (-0.5, 5.5)
 _FASTEST_S = 20  # for a whole charge
 _HOTTEST_C = 120
+_LEAP, _LEAP_WITHIN = 3, 10  # times the longest other step in age: at the end, and before it
+_FLAT = 0.01  # of the capacity
+_FORMATION, _FIRST_CHECK_UP = 10, 500  # cycles: a step of the second may well follow the first
 
 
 def doubts(
     channels: Mapping[str, Channel], nominal_Ah: float | None, window_V: tuple[float, float] | None
-) -> list[str]:
+) -> list[Note]:
     """A note for each thing in these channels that a single lithium-ion cell does not do."""
+    guesses = (
+        _capacity_doubts(channels[names.CAPACITY], nominal_Ah) if names.CAPACITY in channels else []
+    )
     found = []
-    if names.CAPACITY in channels:
-        found += _capacity_doubts(channels[names.CAPACITY], nominal_Ah)
     if window_V and not (0.05 < window_V[0] < _VOLTS[1] and window_V[1] > _VOLTS[0]):
         found.append(
             f"it discharges from {window_V[0]:.4g} to {window_V[1]:.4g} V, and a cell stays "
@@ -40,7 +45,31 @@ def doubts(
         found.append(f"a charge takes {seconds:.3g} s: check the unit of time (--unit time=)")
     if heat > _HOTTEST_C:
         found.append(f"the cell is at {heat:.0f} °C: check the unit (--unit temperature=)")
-    return [DOUBT + doubt for doubt in found]
+    return [*(Guess("capacity", DOUBT + text, "") for text in guesses), *(DOUBT + t for t in found)]
+
+
+def leap_in_age(capacity: Channel, unit: str) -> list[Guess]:
+    """A guess if the age leaps, and the capacity does not fall as it would in so long.
+
+    The slowest fade that cells show goes with the square root of age.
+    """
+    age, values = capacity.cycle.astype(float), capacity.values
+    if len(age) < 3:
+        return []
+    gaps = np.diff(age)
+    row = int(gaps.argmax())
+    before, gap, usual = age[row], gaps[row], np.delete(gaps, row).max()
+    forming = unit == "cycles" and before <= _FORMATION and gap <= _FIRST_CHECK_UP
+    leap = _LEAP if len(age) - row <= 3 else _LEAP_WITHIN
+    if forming or row == 0 or gap < leap * usual or gap < 0.2 * before:
+        return []
+    lost = values[: row + 1].max() - values[row]
+    expected = lost * (np.sqrt(age[row + 1] / before) - 1)
+    fell = values[row] - np.median(values[row + 1 : row + 4])
+    if fell > 0.5 * expected and (fell > _FLAT * values[row] or gap < before):
+        return []
+    text = f"its age leaps from {before:.7g} to {age[row + 1]:.7g} {unit}, with little fade"
+    return [Guess("age", text, "Mend the age if it is mistyped.")]
 
 
 def _capacity_doubts(capacity: Channel, nominal_Ah: float | None) -> list[str]:

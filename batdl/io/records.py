@@ -2,28 +2,66 @@
 
 from __future__ import annotations
 
+import re
+import shlex
 import tempfile
 import warnings
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import pyarrow as pa
 
+from batdl.cell import CAPACITY
 from batdl.errors import BatdlError
 from batdl.io import batteryml
 from batdl.io.cyclers.columns import candidates
 from batdl.io.cyclers.export import Export, NoDischargeError, Readers, series_readers
 from batdl.io.cyclers.files import open_tables
 from batdl.io.cyclers.formats import Overrides, is_samples, is_summary
-from batdl.io.cyclers.header import unrecognised
+from batdl.io.cyclers.header import NoTableError, unrecognised
 from batdl.io.cyclers.text import Table
 from batdl.io.cyclers.wide import cell_columns, is_transposed
-from batdl.io.sources import natural_order
+from batdl.io.file_names import natural_order, shape
+from batdl.io.notes import IF_FAILED, Guess, Note, some
+from batdl.io.spellings import loose
 from batdl.io.tables.long import long_readers
 from batdl.io.tables.wide import column_readers, row_readers
+
+_IMPEDANCE = r"(?i)impedance|freq|\beis\b|\bz[ _]?(re|im)|(re|im)\(z\)"
+_CYCLES = 3  # a file that charges so often, and never discharges, may show a dead cell
+
+
+@dataclass
+class Part:
+    """What one file holds of one cell. It is read once, when it is first asked for."""
+
+    path: Path
+    read: Callable[[], Export] | BatdlError
+    blame: str = ""
+
+    @cached_property
+    def outcome(self) -> Export | BatdlError:
+        if isinstance(self.read, BatdlError):
+            return self.read
+        try:
+            with blamed_on(self.blame or self.path):
+                return self.read()
+        except BatdlError as error:
+            return error
+
+    @property
+    def export(self) -> Export | None:
+        """None if it cannot be read, or has no rows."""
+        return self.outcome if isinstance(self.outcome, Export) and self.outcome.rows else None
+
+    @property
+    def is_side_file(self) -> bool:
+        """Whether it is of another kind, such as an impedance spectrum, or has no discharge."""
+        return isinstance(self.outcome, NoTableError | NoDischargeError)
 
 
 @dataclass
@@ -34,59 +72,113 @@ class Record:
         name: The cell's name in the files; empty if they give none.
         several: Whether the files hold other cells too.
         headers: The names of all the files' columns, whether read or not.
+        label, folder: Where files that lay together are several cells: this one's name and folder.
     """
 
     name: str = ""
     several: bool = False
     headers: set[str] = field(default_factory=set)
-    parts: list[tuple[Path, Callable[[], Export]]] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+    label: str = ""
+    folder: str = ""
 
     def source(self) -> str:
         """How a message names the record."""
-        path = self.parts[0][0]
-        return f"{self.name} in {path}" if self.several else str(path)
+        path = self.parts[0].path
+        return f"{self.label or self.name} in {path}" if self.several or self.label else str(path)
 
-    def read(self) -> tuple[list[Export], list[str]]:
+    def read(self) -> tuple[list[Export], list[Note]]:
         """Each file's part, and a note for each that is left out."""
-        exports, notes = [], []
-        for path, read in self.parts:
-            try:
-                with blamed_on(f"{self.name} in {path}" if self.several else path):
-                    exports.append(read())
-            except NoDischargeError:
-                if len(self.parts) == 1:
-                    raise
-                notes.append(f"{path.name} has no discharge: left out")
-        if not exports:
-            folder = self.parts[0][0].parent
-            raise BatdlError(f"{folder}: there is no discharge in any of the cell's files.")
-        return exports, notes
+        exports = [part.export for part in self.parts if part.export]
+        for part in self.parts:
+            if isinstance(error := part.outcome, BatdlError):
+                if len(self.parts) == 1 or (not exports and isinstance(error, NoTableError)):
+                    raise error
+                if not part.is_side_file:
+                    raise BatdlError(f"{error} Or leave the file out with --exclude.") from error
+        if not any((export.cycles[CAPACITY] > 0).any() for export in exports):
+            if len(self.parts) > 1:
+                folder = self.parts[0].path.parent
+                raise BatdlError(f"{folder}: there is no discharge in any of the cell's files.")
+            raise NoDischargeError(
+                f"{self.source()}: there is no discharge capacity above zero in its "
+                f"{sum(export.rows for export in exports):,} rows. Export more of the test."
+            )
+        stems = {export.path.stem for export in exports}
+        skipped = [_skipped(part, stems) for part in self.parts if not part.export]
+        notes: list[Note] = [note for note in skipped if isinstance(note, Guess)]
+        for what in dict.fromkeys(note[1] for note in skipped if isinstance(note, tuple)):
+            names = [note[0] for note in skipped if isinstance(note, tuple) and note[1] == what]
+            notes.append(f"{some(names)} {'has' if len(names) == 1 else 'have'} {what}")
+        return exports, [*self.notes, *notes]
+
+
+def _skipped(part: Part, stems: set[str]) -> Guess | tuple[str, str]:
+    """A file's name and why it is left out; or a guess, if it may have held some of the cycles.
+
+    `stems` are those of the files that are read.
+    """
+    name, stem, error = part.path.name, part.path.stem, part.outcome
+    remedy = f"Export it again, or leave it out with --exclude {shlex.quote(name)}."
+    if isinstance(error, NoTableError):
+        named_alike = stem not in stems and shape(stem) in map(shape, stems)
+        if named_alike and not re.search(_IMPEDANCE, str(error).removeprefix(str(part.path))):
+            text = f"{name} is named like the cell's other files, but cannot be read: skipped"
+            return Guess("age", text, remedy)
+        return name, "no table of cycles: skipped"
+    last = natural_order(stem) > max(map(natural_order, stems)) and shape(stem) in map(shape, stems)
+    if isinstance(error, NoDischargeError) and error.cycles >= _CYCLES and last:
+        text = f"{name} has {error.cycles:,} cycles and no discharge: left out"
+        return Guess("capacity", text, f"{IF_FAILED} {remedy}")
+    return name, "no discharge: left out"
 
 
 @contextmanager
 def open_records(paths: Sequence[Path], overrides: Overrides) -> Iterator[list[Record]]:
     """The cells in files that belong together. Their samples stay on disk until the block ends."""
     with tempfile.TemporaryDirectory(prefix="batdl-") as scratch:
-        files, headers = {}, set[str]()
+        files, failed, headers = {}, [], set[str]()
         for path in sorted(paths, key=natural_order):
-            with blamed_on(path):
-                files[path] = _open(path, overrides, Path(scratch), headers)
-        ids = {name for readers in files.values() for name in readers}
-        several = any(len(readers) > 1 for readers in files.values()) or (
-            "cell_id" in headers and len(ids) > 1 and all(ids)
-        )
-        records: dict[str, Record] = defaultdict(lambda: Record(several=several, headers=headers))
-        for path, readers in files.items():
-            for name, read in readers.items():
-                if several and not name:
-                    raise BatdlError(
-                        f"{path}: it names no cell, but lies with files of several cells. Name "
-                        "their folder itself, so that each file is read on its own."
-                    )
-                record = records[name * several]
-                record.name = record.name or name
-                record.parts.append((path, read))
-        yield list(records.values())
+            try:
+                with blamed_on(path):
+                    files[path] = _open(path, overrides, Path(scratch), headers)
+            except BatdlError as error:
+                failed.append(Part(path, error))
+        records = _by_cell(files, headers, overrides) or [Record(headers=headers)]
+        for record in records:
+            record.parts += failed
+        yield records
+
+
+def _by_cell(
+    files: Mapping[Path, Readers], headers: set[str], overrides: Overrides
+) -> list[Record]:
+    """Spellings of a name are one cell, unless one file, or the metadata, has them apart."""
+    parted = {
+        key
+        for names in (*files.values(), overrides.listed)
+        for key, count in Counter(map(loose, names)).items()
+        if count > 1
+    }
+    keys = {n: n if loose(n) in parted else loose(n) for names in files.values() for n in names}
+    several = any(len(readers) > 1 for readers in files.values()) or (
+        "cell_id" in headers and len({*keys.values()}) > 1 and all(keys)
+    )
+    records: dict[str, Record] = defaultdict(lambda: Record(several=several, headers=headers))
+    for path, readers in files.items():
+        for name, read in readers.items():
+            if several and not name:
+                raise BatdlError(
+                    f"{path}: it names no cell, but lies with files of several cells. Name "
+                    "their folder itself, so that each file is read on its own."
+                )
+            record = records[keys[name] * several]
+            if name and record.name not in ("", name) and several:
+                record.notes.append(f"{record.name!r} and {name!r} are read as one cell")
+            record.name = record.name or name
+            record.parts.append(Part(path, read, f"{name} in {path}" * several))
+    return list(records.values())
 
 
 @contextmanager
@@ -102,7 +194,8 @@ def blamed_on(source: Path | str | None) -> Iterator[None]:
             warnings.simplefilter("ignore")
             yield
     except BatdlError as error:
-        raise type(error)(start + str(error).removeprefix(start)) from error
+        error.args = (start + str(error).removeprefix(start),)
+        raise
     except OSError as error:
         raise BatdlError(
             f"{start}{error.strerror or error}. Check that it can be read, and that there is room "
@@ -142,7 +235,7 @@ def _open(path: Path, overrides: Overrides, scratch: Path, headers: set[str]) ->
 
 def _table_readers(path: Path, table: Table, overrides: Overrides, folder: Path) -> Readers:
     if not table.probe:
-        raise BatdlError("it has a header but no rows. Export the test again.")
+        raise NoTableError("it has a header but no rows. Export the test again.")
     roles = candidates(table, overrides)
     long = is_summary(roles, overrides)
     if is_samples(roles, overrides) and not (long and table.has_row_per_cycle(roles)):

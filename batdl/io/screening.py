@@ -1,18 +1,24 @@
-"""What is left out of the cells that were read: names the user lists, and those that leak."""
+"""Checks across the cells that were read: columns that leak, and cells that are copies."""
 
 from __future__ import annotations
 
 import logging
+import os
 import pickle
 import tempfile
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from batdl import cell as names
 from batdl.cell import Cell
 from batdl.io.cyclers.vocabulary import plain
 from batdl.io.facts import DERIVED
 from batdl.io.leaks import find_leaks, outline
+from batdl.io.notes import Guess
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +28,7 @@ OUR_CHANNELS = frozenset(
 """The channels that batdl itself defines."""
 
 _HELD_BYTES = 100 * 10**6
+_COPIED_ROWS = 20
 
 
 def in_question(cell: Cell) -> list[str]:
@@ -30,27 +37,63 @@ def in_question(cell: Cell) -> list[str]:
     return [name for name in (*cell.channels, *cell.conditions) if name not in sound]
 
 
+class Shelf(ExitStack):
+    """Where cells wait until all are read: large ones in a temporary file."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._file = self.enter_context(tempfile.SpooledTemporaryFile(_HELD_BYTES))  # noqa: SIM115
+
+    def put(self, cell: Cell) -> Callable[[], Cell]:
+        """Keep a cell, and return what fetches it."""
+        curves = names.CAPACITY_CURVE in cell or names.PROFILE_TIME in cell
+        if not curves or not isinstance(cell.channels, dict):
+            return lambda: cell
+        place, bare = self._file.seek(0, os.SEEK_END), replace(cell, channels={})
+        pickle.dump(cell.channels, self._file, pickle.HIGHEST_PROTOCOL)
+        return partial(self._fetch, bare, place)
+
+    def _fetch(self, bare: Cell, place: int) -> Cell:
+        self._file.seek(place)
+        return replace(bare, channels=pickle.load(self._file))
+
+
+class Copies:
+    """The first measurements of the cells so far, to tell a test that is read under two names."""
+
+    def __init__(self) -> None:
+        self._met: dict[bytes, str] = {}
+
+    def doubts(self, cell: Cell) -> list[Guess]:
+        """A guess if the cell starts as another did, noise and all."""
+        first = cell[names.CAPACITY].values[:_COPIED_ROWS]
+        moves = np.diff(first)
+        if len(set(first)) < _COPIED_ROWS / 2 or min((moves > 0).sum(), (moves < 0).sum()) < 2:
+            return []
+        if (other := self._met.setdefault(first.tobytes(), cell.cell_id)) == cell.cell_id:
+            return []
+        text = f"its first {len(first)} capacities are those of {other}, so the two may be one cell"
+        return [
+            Guess("identity", text, "Put one cell's files in one folder, or --exclude the copy.")
+        ]
+
+
 def without_leaks(cells: Iterable[tuple[Cell, list[str]]], keep: Collection[str]) -> Iterator[Cell]:
     """The cells without the columns that give the answer away, with a warning for each.
 
     Each cell comes with the names that are in question. These are judged across all the cells, so
-    from the first cell that has any, the cells wait: in a temporary file, if they are large.
+    from the first cell that has any, the cells wait.
     """
     kept = {plain(name) for name in keep}
-    waiting, outlines = list[tuple[Cell, bool]](), []
-    with tempfile.SpooledTemporaryFile(_HELD_BYTES) as shelf:
+    waiting, outlines = list[Callable[[], Cell]](), []
+    with Shelf() as shelf:
         for cell, doubtful in cells:
             doubtful = [name for name in doubtful if plain(name) not in kept]
             if not doubtful and not waiting:
                 yield cell
                 continue
             outlines.append(outline(cell, doubtful))
-            large = isinstance(cell.channels, dict) and (
-                names.CAPACITY_CURVE in cell or names.PROFILE_TIME in cell
-            )
-            if large:
-                pickle.dump(cell.channels, shelf, pickle.HIGHEST_PROTOCOL)
-            waiting.append((replace(cell, channels={}) if large else cell, large))
+            waiting.append(shelf.put(cell))
         leaks = find_leaks(outlines)
         for name, reason in leaks.items():
             log.warning(
@@ -58,7 +101,5 @@ def without_leaks(cells: Iterable[tuple[Cell, list[str]]], keep: Collection[str]
                 "test, add --keep %r.",
                 *(name, reason, name),
             )
-        shelf.seek(0)
-        for cell, large in waiting:
-            whole = replace(cell, channels=pickle.load(shelf)) if large else cell
-            yield whole.without(leaks) if leaks else whole
+        for fetch in waiting:
+            yield fetch().without(leaks) if leaks else fetch()

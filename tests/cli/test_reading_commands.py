@@ -52,9 +52,10 @@ def test_import_and_inspect_list_what_a_campaign_holds(tmp_path, capsys):
         assert ["T", "condition", "2", "25,", "45"] in listed
         assert "age is in days" in shown
         assert "lot" not in shown
-        assert "warning: 'status' is left out" in said
+        assert "status" not in shown + said
     cell = read_store(tmp_path / "cells.h5")[1]
     assert (cell.conditions, cell.age_unit, cell["ac"].cycle[1]) == ({"T": 45}, "days", 9.5)
+    assert cell.status == "running"
     assert run("inspect", *words, "--csv") == 0
     table = pd.read_csv(io.StringIO(capsys.readouterr().out))
     assert table.drop(columns="kind").to_dict("list") == rows

@@ -36,10 +36,10 @@ def facts_in(tmp_path, text, encoding="utf-8"):
 
 
 def test_further_columns_are_conditions_of_one_type_each(tmp_path):
-    text = "name,cell_id,T,salt,additive,rate\nx,a,-10.5,LiPF6,none,1\ny,b,,LiFSI,2%,C/3\n"
+    text = "name,cell_id,T,salt,additive,rate\nx,a,-10.5,LiPF6,none,1\ny,b,,LiFSI,2%,slow\n"
     a, b = facts_in(tmp_path, text).values()
     assert a.conditions == {"name": "x", "T": -10.5, "salt": "LiPF6", "rate": "1"}
-    assert b.conditions == {"name": "y", "salt": "LiFSI", "additive": 2, "rate": "C/3"}
+    assert b.conditions == {"name": "y", "salt": "LiFSI", "additive": 2, "rate": "slow"}
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ clock, current          repairs to time and to the sign of current
 steps, counters         runs of charge, discharge and rest, with the charge that each moved
 discharges, cycles      where each discharge ends, and a row of facts for each cycle
 export                  one file, read; `batdl.io.tables` does so for a row per cycle
-joining                 the files of one cell, in order
-kinds, checkups         which cycles give the capacity
+repeats, joining        the files of one cell, in order; `renewal` tells if another cell begins
+kinds, checkups         which cycles give the capacity; `endings` judges the last ones
 curves, profiles        Q(V) and T(V), and the charges; `conditions` does rates and temperature
 assemble                all of that, as channels
 """

@@ -14,12 +14,16 @@ from batdl.errors import BatdlError
 from batdl.io.cyclers.conditions import FIRST_CYCLES, derive_conditions
 from batdl.io.cyclers.curves import discharges
 from batdl.io.cyclers.cycles import FURTHER, Cycles, take
+from batdl.io.cyclers.endings import judge_ending
 from batdl.io.cyclers.export import Export
-from batdl.io.cyclers.joining import distinct, in_order, join
-from batdl.io.cyclers.kinds import AGEING, PARTIAL, UNMEASURED, classify
+from batdl.io.cyclers.joining import join
+from batdl.io.cyclers.kinds import AGEING, DEAD, PARTIAL, UNMEASURED, classify
 from batdl.io.cyclers.profiles import charges, profile_channels
+from batdl.io.cyclers.repeats import distinct
 from batdl.io.cyclers.samples import Samples
-from batdl.io.plausible import doubts
+from batdl.io.notes import Guess, Note, in_file, listed, noted, some
+from batdl.io.plausible import doubts, leap_in_age
+from batdl.io.status import with_status
 
 _TEMPERATURES = (names.MIN_TEMPERATURE, names.MEAN_TEMPERATURE, names.MAX_TEMPERATURE)
 SCALARS = (
@@ -29,6 +33,9 @@ SCALARS = (
 _T = TypeVar("_T")
 _GRID_POINTS = 1000
 _GRID_CYCLES = 9  # the first ones, so that no later cycle moves the grid
+# Limits: a first capacity is within this factor of the nominal one, or within so many points of
+# 100%; and a summary's capacities are within this share of its time series'.
+_SAME_SIZE, _NEAR_100, _SAME_CAPACITY = 1.5, 5, 0.02
 
 
 @dataclass(frozen=True)
@@ -36,35 +43,47 @@ class History:
     """Every cycle of a cell.
 
     In `cycles`, `file` is a position in `exports`, and `used` marks those that give the capacity.
+    `later` are the capacities that only a summary has.
     """
 
     exports: list[Export]
     cycles: Cycles
-    notes: list[str]
+    notes: list[Note]
     nominal_Ah: float | None
     age_unit: str
+    later: Channel | None = None
 
     def cell(self, name: str) -> Cell:
         """The cell, with what its files say of it. An unknown nominal capacity is set to 1 Ah."""
         channels, facts = self.channels(), self.exports[0].facts
         found = doubts(channels, self.nominal_Ah, self._window())
-        return Cell(
+        if names.CAPACITY in channels:
+            found += leap_in_age(channels[names.CAPACITY], self.age_unit)
+        cell = Cell(
             name,
             self.nominal_Ah or 1.0,
             channels,
             facts.protocol,
             facts.batch,
             facts.cycle_life,
-            notes=(*self.notes, *found),
             conditions=self.conditions(),
             age_unit=self.age_unit,
         )
+        return with_status(noted(cell, [*self.notes, *facts.notes, *found]), facts.status)
+
+    def measured(self) -> np.ndarray:
+        """Marks the cycles in the channel of capacity: the `used` ones, and a dead cell's last."""
+        counts = (
+            not self.exports[0].samples or self.age_unit == "cycles"
+        )  # else its age stands still
+        marks: np.ndarray = self.cycles["used"] | ((self.cycles["kind"] == DEAD) & counts)
+        return marks
 
     def channels(self) -> dict[str, Channel]:
         """The channels of a `Cell`. Adds to the notes what had to be left out."""
         used = self.cycles["used"]
         if not self.exports[0].samples:
-            cycles = take(self.cycles, used | (self.cycles["kind"] == UNMEASURED))
+            cycles = take(self.cycles, self.measured() | (self.cycles["kind"] == UNMEASURED))
             further = [name for name in cycles if name.startswith(FURTHER)]
             return _scalars(cycles, (*SCALARS, *further))
         measured, ageing = take(self.cycles, used), take(self.cycles, self._ageing())
@@ -74,7 +93,10 @@ class History:
         channels |= profile_channels(ageing["cycle"][whole], thinned)
         if whole.any() and not whole.all():
             self.notes.append(f"no whole charge is logged in {listed(ageing['cycle'][~whole])}")
-        channels |= _scalars(measured, (names.CAPACITY,))
+        channels |= _scalars(take(self.cycles, self.measured()), (names.CAPACITY,))
+        if self.later and (own := channels.get(names.CAPACITY)):
+            ages, values = np.r_[own.cycle, self.later.cycle], np.r_[own.values, self.later.values]
+            channels[names.CAPACITY] = Channel(ages, values)
         channels |= _scalars(take(ageing, whole), (names.CHARGE_CAPACITY, names.CHARGE_TIME))
         channels |= _scalars(measured, (names.RESISTANCE,)) | _scalars(ageing, _TEMPERATURES)
         if self.age_unit != "cycles":
@@ -161,23 +183,21 @@ class History:
 
 
 def assemble(
-    exports: list[Export], notes: list[str], nominal_Ah: float | None, age_unit: str | None
+    exports: list[Export], notes: list[Note], nominal_Ah: float | None, age_unit: str | None
 ) -> History:
     """Join the files of one cell, and tell its cycles apart. `age_unit` is the user's choice."""
     several = len(exports) > 1 or bool(notes)
-    if len(exports) > 1:
-        exports = in_order(distinct(exports, notes), notes)
-    for export in exports:
-        notes += [f"{export.path.name}: " * several + note for note in export.notes]
-    cycles = join(exports, notes)
-    if exports[0].relative and nominal_Ah:
-        cycles[names.CAPACITY] = cycles[names.CAPACITY] * nominal_Ah
+    summaries = [export for export in exports if not export.samples]
+    exports = [_in_Ah(export, nominal_Ah) for export in exports]
+    exports, cycles = join(distinct(exports, notes) if len(exports) > 1 else exports, notes)
+    notes += _notes_of(exports, several)
     cycles["kind"], cycles["used"] = classify(cycles, _opens_file(cycles), nominal_Ah, notes)
     age_unit = age_unit or exports[0].facts.age_unit or "cycles"
     unit = "cycles" if exports[0].samples else age_unit
+    judge_ending(cycles, unit, notes)
     left = ~cycles["used"]
     for kind in dict.fromkeys(cycles["kind"][left]):
-        if kind != UNMEASURED and (kind != PARTIAL or AGEING in cycles["kind"]):
+        if kind not in (UNMEASURED, DEAD) and (kind != PARTIAL or AGEING in cycles["kind"]):
             ages = listed(cycles["cycle"][left & (cycles["kind"] == kind)], unit)
             notes.append(f"left out of the ageing record ({kind}): {ages}")
     if 0 < (blank := cycles["kind"] == UNMEASURED).mean() < 0.3:  # else that is the table's way
@@ -185,16 +205,65 @@ def assemble(
     gaps = np.diff(cycles["cycle"])
     if unit == "cycles" and (gaps > 1).any() and (exports[0].samples or np.median(gaps) == 1):
         notes.append(f"cycles are missing before {listed(cycles['cycle'][1:][gaps > 1])}")
-    return History(exports, cycles, notes, nominal_Ah, age_unit)
+    history = History(exports, cycles, notes, nominal_Ah, age_unit)
+    if summaries and exports[0].samples:
+        return replace(history, later=_beyond_the_series(history, summaries))
+    return history
 
 
-def listed(ages: np.ndarray, unit: str = "cycles") -> str:
-    """Some ages, for a note."""
-    shown = ", ".join(f"{age:.7g}" for age in ages[:8])
-    more = f" and {len(ages) - 8:,} more" * (len(ages) > 8)
-    if unit != "cycles":
-        return f"{shown} {unit}{more}"
-    return f"cycle{'s' * (len(ages) > 1)} {shown}{more}"
+def _notes_of(exports: list[Export], several: bool) -> list[Note]:
+    """The files' notes, each once. A guess on the last cycles counts only in the last file."""
+    files: dict[Note, list[str]] = {}
+    for export in exports:
+        for note in export.notes:
+            outdated = (
+                isinstance(note, Guess) and note.about == "capacity" and export is not exports[-1]
+            )
+            files.setdefault(str(note) if outdated else note, []).append(export.path.name)
+    return [in_file(some(own, 3), note) if several else note for note, own in files.items()]
+
+
+def _in_Ah(export: Export, nominal_Ah: float | None) -> Export:
+    """An export with its capacities in Ah. The nominal capacity tells a table's missing unit."""
+    column = export.columns.get("discharge_capacity") or export.columns.get("capacity")
+    cycles, notes, size = dict(export.cycles), export.notes, 1.0
+    if export.relative:
+        size = nominal_Ah or 1.0
+    elif column and not column.unit and not export.samples:
+        unit, first = "Ah", cycles[names.CAPACITY][cycles[names.CAPACITY] > 0][:5]
+        if nominal_Ah and first.size and (share := np.median(first) / nominal_Ah) > _SAME_SIZE:
+            if 1 / _SAME_SIZE < share / 1000 < _SAME_SIZE:
+                unit, size = "mAh", 1e-3
+            elif abs(first.max() - 100) < _NEAR_100:
+                unit, size = "per cent of the nominal capacity", nominal_Ah / 100
+        notes = [*notes, f"the capacity has no unit: taken as {unit} (or give --unit capacity=)"]
+        charge = export.columns.get("charge_capacity")
+        if charge and not charge.unit and names.CHARGE_CAPACITY in cycles:
+            cycles[names.CHARGE_CAPACITY] = cycles[names.CHARGE_CAPACITY] * size
+    cycles[names.CAPACITY] = cycles[names.CAPACITY] * size
+    return replace(export, cycles=cycles, notes=notes)
+
+
+def _beyond_the_series(history: History, summaries: list[Export]) -> Channel | None:
+    """The capacities of the cycles that a summary has, and that its time series ends before."""
+    try:
+        summary = assemble(summaries, [], history.nominal_Ah, None)
+    except BatdlError:
+        return None
+    own, theirs = (take(each.cycles, each.cycles["used"]) for each in (history, summary))
+    later = (summary.cycles["cycle"] > history.cycles["cycle"][-1]) & summary.measured()
+    if summary.age_unit != "cycles" or later.sum() < 2:
+        return None
+    _, here, there = np.intersect1d(own["cycle"], theirs["cycle"], return_indices=True)
+    differ = np.abs(own[names.CAPACITY][here] / theirs[names.CAPACITY][there] - 1)
+    text = f"{summaries[-1].path.name} has {later.sum():,} cycles more than the time series"
+    if history.age_unit != "cycles" or not here.size or np.median(differ) > _SAME_CAPACITY:
+        remedy = "Leave out either with --exclude."
+        history.notes.append(Guess("age", f"{text}, which are not read", remedy))
+        return None
+    history.notes.append(f"{text}: their capacities are read")
+    history.notes.extend(note for note in summary.notes if isinstance(note, Guess))
+    return _scalars(take(summary.cycles, later), [names.CAPACITY])[names.CAPACITY]
 
 
 def _opens_file(cycles: Cycles) -> np.ndarray:

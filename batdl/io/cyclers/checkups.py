@@ -12,6 +12,7 @@ _OPENING_ROWS = 3
 _EARLY = 60  # the cycles that show whether ageing is partial
 _PARTIAL = 0.75  # of the nominal capacity
 _WHOLE = (0.8, 1.25)
+_SPIKE = (1.25, 5)  # times the neighbours. More is no sum of discharges, and is left for a warning
 
 
 def low_rows(capacity: np.ndarray, lone: float, lasting: float) -> np.ndarray:
@@ -57,6 +58,20 @@ def low_rows(capacity: np.ndarray, lone: float, lasting: float) -> np.ndarray:
     return low if low.mean() <= 0.5 else np.zeros_like(low)  # then the high rows are the odd ones
 
 
+def high_rows(capacity: np.ndarray) -> np.ndarray:
+    """Marks the lone rows far above their neighbours, such as two discharges summed.
+
+    Among unsteady rows, as a dying cell gives, only one above all that came before counts.
+    """
+    high = np.zeros(len(capacity), bool)
+    ratio = capacity[1:] / np.maximum(capacity[:-1], np.r_[capacity[2:], 0][: len(capacity) - 1])
+    for row in (np.flatnonzero((ratio > _SPIKE[0]) & (ratio < _SPIKE[1])) + 1).tolist():
+        around = np.r_[capacity[max(row - 2, 0) : row], capacity[row + 1 : row + 3]]
+        steady = len(around) > 2 and np.ptp(around) < 0.05 * around.max()
+        high[row] = steady or (row > 1 and capacity[row] > capacity[:row][~high[:row]].max())
+    return high
+
+
 def _seen_twice(shares: np.ndarray, dips: list[np.ndarray]) -> bool:
     """Whether these rows are the start of the cell's usual dip."""
     margin = 0.1 * np.minimum(shares, 1 - shares) + 0.003
@@ -76,18 +91,27 @@ def full_among_partial(cycles: Cycles, nominal_Ah: float | None) -> np.ndarray |
     if len(capacity) < 4:
         return None
     usual = float(np.median(capacity[:_EARLY]))
+    if nominal_Ah is None and "discharge_A" not in cycles:
+        nominal_Ah = float(capacity[:_OPENING_ROWS].max())
     small = nominal_Ah is not None and usual < _PARTIAL * nominal_Ah
     if "discharge_A" in cycles:
         full = _by_voltage(cycles, usual)
     else:
-        leaps = np.count_nonzero(capacity[1:] > 1.25 * np.maximum(capacity[:-1], usual))
-        full = capacity > 1.25 * usual if small and leaps > 1 else None
+        full = _by_size(capacity, usual) if small else None
     if full is None or not full.any() or full[:_EARLY].mean() >= 0.5:
         return None
     repeated = np.count_nonzero(np.diff(np.r_[0, full.astype(int)]) > 0) > 1
     if small and nominal_Ah and _WHOLE[0] < capacity[full][0] / nominal_Ah < _WHOLE[1]:
         return full
     return full if repeated and "discharge_A" in cycles else None
+
+
+def _by_size(capacity: np.ndarray, usual: float) -> np.ndarray | None:
+    """A table's high rows, if they recur among steady ones. A dying cell's are unsteady."""
+    full = capacity > 1.25 * usual
+    leaps = np.count_nonzero(capacity[1:] > 1.25 * np.maximum(capacity[:-1], usual))
+    partial = capacity[:_EARLY][~full[:_EARLY]]
+    return full if leaps > 1 and np.mean(np.abs(partial / usual - 1) < 0.1) > 0.7 else None
 
 
 def _by_voltage(cycles: Cycles, usual: float) -> np.ndarray | None:

@@ -11,16 +11,15 @@ _STRAY_ROWS = 5  # the longest run of wrong stamps that is not taken for a new s
 _JITTER_ROWS = 200
 
 
-def mend_clock(samples: Samples) -> None:
-    """Leave the samples with a time that never falls."""
+def mend_clock(samples: Samples) -> bool:
+    """Leave the samples with a time that never falls. True if the clock had started again."""
     falls, rises = _count_moves(samples)
     if not falls:
-        return
+        return False
     if falls > 10 * rises:
         samples.select(slice(None, None, -1))
         samples.notes.append("the rows run from newest to oldest: reversed")
-        mend_clock(samples)
-        return
+        return mend_clock(samples)
     if falls > max(0.3 * samples.rows, 10):
         raise BatdlError(
             f"{samples.columns['time'].name!r} falls on {falls:,} of {samples.rows:,} rows. Sort "
@@ -34,6 +33,7 @@ def mend_clock(samples: Samples) -> None:
         samples.notes.append(f"time steps back and then resumes in {strays:,} places: mended")
     if restarts:
         samples.notes.append(f"the clock starts again in {restarts:,} places: made to run on")
+    return bool(restarts)
 
 
 def run_forward(time: np.ndarray) -> tuple[int, int]:

@@ -40,11 +40,17 @@ def derive_conditions(
     for name, part, sign in ((CHARGE_RATE, "charge", 1), (DISCHARGE_RATE, "discharge", -1)):
         spans = zip(_spans(samples, cycles, part), whole | (sign < 0), strict=True)
         if currents := [_main_current(*span, sign) for span, logged in spans if logged]:
-            conditions[name] = float(f"{np.median(currents) / nominal_Ah:.2g}")
+            conditions[name] = _rounded(float(np.median(currents)) / nominal_Ah)
     depth = float(np.median(cycles[names.CAPACITY])) / (full_Ah or nominal_Ah)
     if full_Ah or depth >= _FULL:  # with no check-up, less may be a worn cell as well
         conditions[DEPTH] = round(depth, 2) if full_Ah else 1.0
     return conditions
+
+
+def _rounded(rate: float) -> float:
+    """To two digits, or to three where the rate is far from that, as 1.25C is."""
+    short = float(f"{rate:.2g}")
+    return short if abs(short - rate) <= 0.01 * rate else float(f"{rate:.3g}")
 
 
 def _spans(samples: Sequence[Samples], cycles: Cycles, part: str) -> list[tuple[Samples, int, int]]:

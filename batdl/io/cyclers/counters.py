@@ -10,8 +10,10 @@ from batdl.errors import BatdlError
 from batdl.io.cyclers.samples import CHUNK_ROWS, Samples, carry_forward
 from batdl.io.cyclers.steps import Steps, full_charge, measure
 from batdl.io.cyclers.vocabulary import COUNTERS, UNITS
+from batdl.io.notes import Guess
 
 _AGREEMENT, _CONTRADICTION, _DENSE_ROWS = 0.01, 0.05, 10
+_LAST_DISCHARGES = 3
 
 
 def find_steps(samples: Samples, capacity_from: str = "auto") -> Steps:
@@ -27,8 +29,15 @@ def find_steps(samples: Samples, capacity_from: str = "auto") -> Steps:
     steps["by_counter"] = _trusts_counter(samples, steps, capacity_from)
     steps["charge_Ah"] = np.where(steps["by_counter"], steps["counted_Ah"], steps["integral_Ah"])
     if paused := int(steps["paused"].sum()):
-        samples.notes.append(f"logging breaks off under load in {paused:,} steps: taken as pauses")
+        text = f"logging breaks off under load in {paused:,} steps: taken as pauses"
+        late = (steps["paused"] & ~steps["by_counter"])[_last_discharges(steps)[-1:]].any()
+        remedy = "Export it again after more cycles, or with the cycler's capacity column."
+        samples.notes.append(Guess("capacity", text, remedy) if late else text)
     return steps
+
+
+def _last_discharges(steps: Steps) -> np.ndarray:
+    return np.flatnonzero(_large(steps) & (steps["direction"] < 0))[-_LAST_DISCHARGES:]
 
 
 def _trusts_counter(samples: Samples, steps: Steps, capacity_from: str) -> np.ndarray:
@@ -51,7 +60,7 @@ def _trusts_counter(samples: Samples, steps: Steps, capacity_from: str) -> np.nd
     coarse = np.zeros(len(counted), bool)
     if differs.any() and capacity_from == "auto":  # a counter may be rounded, too
         role = next(role for role in reversed(COUNTERS) if role in samples)
-        digit = _last_digit(next(samples.chunks(role)), 1e-2)
+        digit = last_digit(next(samples.chunks(role)), 1e-2)
         if digit > _AGREEMENT * full_charge(integral):
             coarse = judged & (np.abs(counted - integral) <= digit)
     for mask, outcome in (
@@ -59,10 +68,13 @@ def _trusts_counter(samples: Samples, steps: Steps, capacity_from: str) -> np.nd
         (differs & ~wrong & ~coarse, "the column is kept (or give --capacity-from integral)"),
     ):
         if mask.any():
-            samples.notes.append(
+            text = (
                 f"the capacity column differs from the integral of the current by up to "
                 f"{error[mask].max():.1%} in {mask.sum():,} steps: {outcome}"
             )
+            remedy = "Choose with --capacity-from counter or --capacity-from integral."
+            late = (mask & wrong & (counted > 0))[_last_discharges(steps)].any()
+            samples.notes.append(Guess("capacity", text, remedy) if late else text)
     return (counted > 0) & ~wrong & ~coarse
 
 
@@ -83,10 +95,10 @@ def _integral_doubt(samples: Samples, start: int, stop: int) -> float:
     time, current = (samples.read(role, max(start - 1, 0), stop) for role in ("time", "current"))
     seconds, changes = np.diff(time), np.abs(np.diff(current))
     seconds[0] = min(seconds[0], seconds[1:].max())  # a rest before the step may be long
-    return float(seconds @ changes + seconds.sum() * _last_digit(current, 1e-2)) / 7200
+    return float(seconds @ changes + seconds.sum() * last_digit(current, 1e-2)) / 7200
 
 
-def _last_digit(readings: np.ndarray, greatest: float) -> float:
+def last_digit(readings: np.ndarray, greatest: float) -> float:
     """The place to which readings were rounded, up to `greatest`: 2.0 A is no sign of rounding."""
     readings = readings[np.isfinite(readings)][:CHUNK_ROWS].astype(float)
     for digit in greatest / 10.0 ** np.arange(6):

@@ -7,8 +7,10 @@ import numpy as np
 from batdl import cell as names
 from batdl.io.cyclers import limits
 from batdl.io.cyclers.discharges import full_discharges, only_largest, unlogged_charges
+from batdl.io.cyclers.renewal import renewed
 from batdl.io.cyclers.samples import Samples, carry_forward
 from batdl.io.cyclers.steps import Steps, full_charge
+from batdl.io.notes import Guess, Note
 
 Cycles = dict[str, np.ndarray]
 """A row per cycle: `cycle`, `kind`, and the channels of `batdl.cell` that are one number per cycle,
@@ -21,6 +23,7 @@ FURTHER = "column "
 _MAIN = 0.05  # of the cycle's charge or discharge: a smaller step is not part of the main one
 _EARLY = 30
 _LONGEST_CHECK_UP = 12  # discharges
+_COUNT_DISCHARGES = "If each discharge is a cycle, add --column cycle=none."
 
 
 def take(cycles: Cycles, keep: np.ndarray | slice) -> Cycles:
@@ -35,7 +38,7 @@ def mend_counter(samples: Samples) -> None:
         samples.notes.append("blank cycle numbers were filled from the row above")
 
 
-def count_on(counter: np.ndarray, notes: list[str]) -> np.ndarray:
+def count_on(counter: np.ndarray, notes: list[Note]) -> np.ndarray:
     """A counter that carries on upwards wherever it started again."""
     moves = np.diff(counter.astype(np.int64))
     if falls := int((moves < 0).sum()):
@@ -45,7 +48,8 @@ def count_on(counter: np.ndarray, notes: list[str]) -> np.ndarray:
 
 def find_cycles(samples: Samples, steps: Steps) -> Cycles:
     """Group the steps into cycles."""
-    counter = count_on(_without_strays(steps, samples.notes), samples.notes)
+    written = _without_strays(steps, samples.notes)
+    counter = count_on(written, samples.notes)
     steps["recharged"] = unlogged_charges(steps, samples.idle_A)
     if count := int(steps["recharged"].sum()):
         samples.notes.append(
@@ -102,10 +106,12 @@ def find_cycles(samples: Samples, steps: Steps) -> Cycles:
         cycles[names.RESISTANCE] = steps["ohm"][last]
     if "total_Ah" in steps:
         _use_totals(cycles, steps["total_Ah"][end], samples.notes)
+    if (restarts := np.flatnonzero(np.diff(written) < 0) + 1).size:
+        samples.notes += renewed(cycles[names.CAPACITY], owner[restarts])
     return cycles
 
 
-def _use_totals(cycles: Cycles, totals: np.ndarray, notes: list[str]) -> None:
+def _use_totals(cycles: Cycles, totals: np.ndarray, notes: list[Note]) -> None:
     """Take the capacity that the file states for each cycle, if it is that of the discharge."""
     ratio = _ratio(totals, cycles[names.CAPACITY])
     stated = ratio > 0
@@ -113,10 +119,11 @@ def _use_totals(cycles: Cycles, totals: np.ndarray, notes: list[str]) -> None:
         cycles[names.CAPACITY] = np.where(stated & (ratio < 2), totals, cycles[names.CAPACITY])
         notes.append("each cycle's stated capacity is used (or give --capacity-from integral)")
     elif stated.any():
-        notes.append("the stated capacities do not fit the current: its integral is used")
+        text = "the stated capacities do not fit the current: its integral is used"
+        notes.append(Guess("capacity", text, "If that is right, add --capacity-from integral."))
 
 
-def _without_strays(steps: Steps, notes: list[str]) -> np.ndarray:
+def _without_strays(steps: Steps, notes: list[Note]) -> np.ndarray:
     """The file's counter, but for a row or two whose number is out of line with both sides."""
     counter = steps["cycle"].copy()
     runs = np.r_[0, np.flatnonzero(np.diff(counter)) + 1]
@@ -152,9 +159,11 @@ def _number(
         f"the cycle counter stands still over {len(inside):,} discharges, from cycle {stuck[0]}"
     )
     if stuck[0] > counter[0] + 1:  # it worked until then
-        samples.notes.append(f"{stands}: each is given a number, and later cycles move up")
+        text = f"{stands}: each is given a number, and later cycles move up"
+        samples.notes.append(Guess("age", text, _COUNT_DISCHARGES))
         return counter + np.cumsum(cuts)
-    samples.notes.append(f"{stands}: the discharges are numbered from 1")
+    text = f"{stands}: the discharges are numbered from 1"
+    samples.notes.append(Guess("age", text, _COUNT_DISCHARGES) if len(stuck) > 1 else text)
     spent = np.cumsum(steps["charge_Ah"] * (steps["direction"] < 0))
     edges = np.flatnonzero(np.diff(counter)) + 1
     cuts[edges[np.diff(spent[edges - 1], prepend=0) > 0]] = True

@@ -22,13 +22,17 @@ from batdl.io.cyclers.loading import load
 from batdl.io.cyclers.samples import Samples
 from batdl.io.cyclers.text import Table
 from batdl.io.facts import Facts
+from batdl.io.notes import Guess, Note
+from batdl.io.spellings import apart, loose
 
 _GLITCH = 0.01  # of the charge: so small a discharge is a stray reading or a resistance pulse
 _MILLIVOLTS_FROM = 1500  # no single cell or pack reads this many volts
 
 
 class NoDischargeError(BatdlError):
-    """The file is sound, but nothing in it can give a capacity."""
+    """The file is sound, but nothing in it can give a capacity. It counts so many `cycles`."""
+
+    cycles = 0
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class Export:
         facts: What the file itself says of the cell.
         age_size: The table's own unit of age, in `facts.age_unit`: 7 for weeks.
         relative: Whether the capacities are shares of the nominal capacity.
+        dated: Whether a table's ages are days since `started`.
     """
 
     path: Path
@@ -49,12 +54,13 @@ class Export:
     rows: int
     columns: dict[str, Column]
     cycles: Cycles
-    notes: list[str]
+    notes: list[Note]
     samples: Samples | None = None
     started: tuple[float, float] | None = None
     facts: Facts = field(default_factory=Facts)
     age_size: float = 1.0
     relative: bool = False
+    dated: bool = False
 
 
 Readers = dict[str, Callable[[], Export]]
@@ -66,7 +72,11 @@ def series_readers(path: Path, table: Table, overrides: Overrides, folder: Path)
     columns = choose_columns(table, overrides)
     table.notes += passed_over(table, columns, overrides)
     cells = load(table, columns, ["time", "current", "voltage"], folder)
-    started = _started(table, columns) if len(cells) == 1 else None
+    started = started_at(table, columns) if len(cells) == 1 else None
+    for name, samples in cells.items():
+        alike = [other for other in cells if loose(other) == loose(name)]
+        if len(alike) > 1 and not all(other in overrides.listed for other in alike):
+            samples.notes.append(apart(" and ".join(map(repr, alike))))
     return {
         name: partial(read_series, path, table.format(), samples, overrides, started)
         for name, samples in cells.items()
@@ -81,7 +91,9 @@ def read_series(
     started: tuple[float, float] | None = None,
 ) -> Export:
     """Mend one cell's samples, and cut them into cycles."""
-    mend_clock(samples)
+    if mend_clock(samples) and overrides.age_unit == "days":
+        text = "the time that passed while the clock started again is not known, and not counted"
+        samples.notes.append(Guess("age", text, "Name a column of dates with --column time=NAME."))
     mend_counter(samples)
     _mend_voltage(samples, overrides)
     mend_current(samples, overrides.current_sign)
@@ -94,16 +106,19 @@ def read_series(
             else f"{current!r} is zero throughout: export more of the test, or name the right "
             "column with --column current=NAME."
         )
-        raise NoDischargeError(
+        error = NoDischargeError(
             f"it reads as {format_}, but there is no discharge in its {samples.rows:,} rows, so no "
             f"cycle has a capacity. {cause}"
         )
+        error.cycles = int((cycles[CHARGE_CAPACITY] > 0).sum())
+        raise error
     return Export(
         path, format_, samples.rows, samples.columns, cycles, samples.notes, samples, started
     )
 
 
-def _started(table: Table, columns: dict[str, Column]) -> tuple[float, float] | None:
+def started_at(table: Table, columns: dict[str, Column]) -> tuple[float, float] | None:
+    """The date of a table's first row, as `values.moments` gives it."""
     for role in ("date", "time"):
         first = next(iter(table.first_cells(columns[role].index)), "") if role in columns else ""
         if role == "date" and "time" in columns and ":" not in first:  # the clock stands apart

@@ -19,7 +19,7 @@ from batdl.errors import BatdlError
 from batdl.io.cyclers import limits
 from batdl.io.cyclers.encodings import is_quoted, unquote, wide_encoding
 from batdl.io.cyclers.formats import Overrides
-from batdl.io.cyclers.header import is_table, unrecognised
+from batdl.io.cyclers.header import NoTableError, is_table, unrecognised
 from batdl.io.cyclers.text import PROBE_ROWS, Table, open_text
 from batdl.io.cyclers.values import pc
 from batdl.io.cyclers.workbooks import OLE, ZIP, damaged, members, open_workbook
@@ -50,7 +50,7 @@ def open_tables(path: Path, overrides: Overrides, scratch: Path) -> list[Table]:
     with path.open("rb") as file:
         head = file.read(4096)
     if not head.strip(b" \t\r\n\xef\xbb\xbf") and len(head) < 4096:
-        raise BatdlError("it is empty. Export the test again.")
+        raise NoTableError("it is empty. Export the test again.")
     if head.startswith(b"\x1f\x8b") and path.parent != scratch:
         return open_tables(_gunzip(path, scratch / "unpacked"), overrides, scratch)
     if head.startswith(b"PAR1"):
@@ -63,7 +63,7 @@ def open_tables(path: Path, overrides: Overrides, scratch: Path) -> list[Table]:
         return open_workbook(path, overrides, scratch)
     for start, what, remedy in _UNSUPPORTED:
         if head.startswith(start):
-            raise BatdlError(f"it is {what}, which batdl does not read. {remedy}")
+            raise NoTableError(f"it is {what}, which batdl does not read. {remedy}")
     if encoding := wide_encoding(head):
         with (
             path.open(encoding=encoding, errors="replace", newline="") as source,
@@ -72,7 +72,7 @@ def open_tables(path: Path, overrides: Overrides, scratch: Path) -> list[Table]:
             shutil.copyfileobj(source, target)
         return [_text(scratch / "text", overrides, scratch)]
     if len(re.findall(rb"[\x00-\x08\x0e-\x1a]", head)) > 0.05 * len(head):
-        raise BatdlError(f"it is a binary file that batdl does not read. {_EXPORT_INSTEAD}")
+        raise NoTableError(f"it is a binary file that batdl does not read. {_EXPORT_INSTEAD}")
     return [_text(path, overrides, scratch)]
 
 
@@ -103,7 +103,7 @@ def _archive(path: Path, overrides: Overrides, scratch: Path) -> list[Table]:
         return [_neware(path, scratch / "neware.ndax")]
     if any(name.startswith("xl/") or name == "content.xml" for name in names):
         return open_workbook(path, overrides, scratch)
-    raise BatdlError("it is a zip archive. Unpack it, and name the files or their folder.")
+    raise NoTableError("it is a zip archive. Unpack it, and name the files or their folder.")
 
 
 def _parquet(path: Path, overrides: Overrides) -> Table:

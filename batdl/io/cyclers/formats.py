@@ -20,6 +20,7 @@ from batdl.io.cyclers.vocabulary import (
     UNITS,
     plain,
 )
+from batdl.io.spellings import loose
 
 SIGNS = ("auto", "charge-positive", "discharge-positive", "unsigned")
 CAPACITY_SOURCES = ("auto", "counter", "integral")
@@ -31,7 +32,8 @@ class Overrides:
     """What the user knows better than the header. See `batdl.io.importer.read_cells`.
 
     Attributes:
-        cell_names: The cells that the metadata lists, as `plain` gives them.
+        cell_names: The cells that the metadata lists, as `loose` gives them.
+        listed: The same, as they are written.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -42,6 +44,8 @@ class Overrides:
     age_unit: str | None = None
     ignore: Sequence[str] = ()
     cell_names: Collection[str] = field(default=(), repr=False)
+    listed: Collection[str] = field(default=(), repr=False)
+    keep: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for what, given, known in (("column", self.columns, NAMES), ("unit", self.units, UNITS)):
@@ -62,6 +66,10 @@ class Overrides:
     def drops(self, role: str) -> bool:
         """Whether the user said to use no column for this role."""
         return plain(self.columns.get(role, "any")) in ("", "none")
+
+    def lists(self, name: str) -> bool:
+        """Whether the metadata lists a cell of this name, in any spelling."""
+        return loose(name) in self.cell_names
 
     def ignores(self, name: str) -> bool:
         """Whether the user said to leave out a column, channel or condition of this name."""
@@ -139,6 +147,10 @@ def _meanings(name: str) -> list[tuple[str, int, str]]:
     """Each role that a column of this name could fill, with the name's rank and its unit."""
     if not re.search(r"[^\W\d_]", name := name[:200]):
         return []
+    if re.search(r"%\W*$|(?i:[\s_(\[](pct|percent)\W*$)", name):
+        stem = re.sub(r"(?i)[\s_/(\[]*(in )?(%|pct|percent)\W*$", "", name)
+        found = [(role, rank) for role, rank, _ in _meanings(stem) if role in CAPACITIES]
+        return [("soh", rank + (role != "soh"), "") for role, rank in found[:1]]
     meanings = [
         (role, rank, known_unit(role, unit or stem))
         for stem, unit in _readings(name)
@@ -193,8 +205,6 @@ def _takes(role: str, unit: str) -> bool:
         return True
     if role == "date":
         return bool(known_unit("time", unit)) or "mm" in unit
-    if role == "soh":
-        return unit in ("pct", "percent")
     return bool(known_unit(role, unit)) or (role == "cycle" and unit in ("1", "n"))
 
 

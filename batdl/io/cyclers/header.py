@@ -23,8 +23,13 @@ DELIMITERS = ("\t", ";", ",", "|", " ")
 _LINES = 1000
 _TOP_LINES = 20  # a header this high up may hold more digits than letters, as cells' names do
 _COLUMNS = 20_000
+_NO_UNIT = r"(?i)^[(\[]?(-*|[\u2013\u2014#]|n/?a)[)\]]?$"
 # Numbers are the same bytes in all of these, so each can be tried on a header's names.
 ENCODINGS = ("utf-8", "cp1252", "gb18030", "cp932")
+
+
+class NoTableError(BatdlError):
+    """The file is of another kind than those that hold a cell's cycles."""
 
 
 class Header(NamedTuple):
@@ -109,11 +114,13 @@ def _readings(lines: list[bytes], at: int, likeliest: str) -> Iterator[Header]:
         line, *below = (each.decode(encoding, "replace").strip("\ufeff\r\n") for each in pair)
         for delimiter in DELIMITERS:
             names = split(line, delimiter) if delimiter in line else []
+            if delimiter == DELIMITERS[0] and not re.search("[\t;,|]", line):
+                yield Header(at, 1, delimiter, split(line, delimiter))  # a lone column
             if not 1 < len(names) < _COLUMNS or (delimiter == " " and re.search("[\t;,]", line)):
                 continue
             under = split(below[0], delimiter) if below else []
             if any(under[:2]) and not any(is_number(cell) and cell != "1" for cell in under):
-                under += [""] * len(names)
+                under = [re.sub(_NO_UNIT, "", cell) for cell in under] + [""] * len(names)
                 joined = [f"{name} {under[i]}".strip() for i, name in enumerate(names)]
                 both, top, bottom = (len(match(h, Overrides())) for h in (joined, names, under))
                 if both >= top and both > bottom:
@@ -123,13 +130,17 @@ def _readings(lines: list[bytes], at: int, likeliest: str) -> Iterator[Header]:
 
 def unrecognised(names: Sequence[str], overrides: Overrides) -> BatdlError:
     """The error that names what is missing, for the kind of table that this most resembles."""
+    return NoTableError(_lacking(names, overrides))
+
+
+def _lacking(names: Sequence[str], overrides: Overrides) -> str:
     roles = match(names, overrides)
     shown = ", ".join(name for name in names if name)
     shown = "".join(c for c in shown[:300] if c.isprintable()) + "..." * (len(shown) > 300)
     found = f"was found in a header (the nearest: {shown!r})."
     for role, name in overrides.columns.items():
         if role not in roles and not overrides.drops(role):
-            return BatdlError(f"no column {name!r} {found} Mend --column {role}=.")
+            return f"no column {name!r} {found} Mend --column {role}=."
     missing = missing_roles(roles, overrides)
     measured = "current" in roles or "voltage" in roles
     has_age = "cycle" in roles or ("age" in roles and "time" not in roles)
@@ -142,22 +153,22 @@ def unrecognised(names: Sequence[str], overrides: Overrides) -> BatdlError:
             if has_age and not has_capacity
             else " A capacity table needs cycle and discharge_capacity_Ah."
         )
-        return BatdlError(
+        return (
             f"no column for {' or '.join(missing)} {found} A time series needs time, current and "
             f"voltage: name them with {options}.{other * overrides.needs_voltage}"
         )
     if has_capacity:
-        return BatdlError(
+        return (
             f"no column for the cycle or the age {found} Name it with --column cycle=NAME, and "
             "give --age-unit if it counts EFC, Ah or days. If the rows are cycles 1, 2, 3 and so "
             "on, add --column cycle=none."
         )
     if specific := [name for name in names if re.search(r"(?i)Ah\W*(k?g|cm)|比容量", name)]:
-        return BatdlError(
+        return (
             f"no column for the discharge capacity {found} {specific[-1]!r} is per mass or area: "
             "multiply it by the cell's, and name the result discharge_capacity_Ah."
         )
-    return BatdlError(
+    return (
         f"no column for the discharge capacity {found} Name it with --column "
         "discharge_capacity=NAME. If each column is a cell, list the cells in --metadata. If it "
         "is a time series, name its columns with --column time=NAME, current=NAME, voltage=NAME."

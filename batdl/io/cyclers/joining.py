@@ -1,100 +1,176 @@
-"""The files of one cell: leaving out copies, putting the rest in order, and joining them."""
+"""The files of one cell: putting them in order, and joining them into one count of age."""
 
 from __future__ import annotations
 
-import filecmp
 from itertools import pairwise
 
 import numpy as np
 
-from batdl import cell as names
+from batdl.cell import CAPACITY
 from batdl.errors import BatdlError
-from batdl.io.cyclers import limits
+from batdl.io.cyclers import limits, values
 from batdl.io.cyclers.cycles import Cycles, take
 from batdl.io.cyclers.export import Export
-from batdl.io.sources import natural_order
+from batdl.io.cyclers.renewal import renewed
+from batdl.io.cyclers.repeats import measured, offset
+from batdl.io.file_names import date_in, part_number, shape
+from batdl.io.notes import Guess, Note, some
+
+BY_NUMBER, BY_DATE, BY_NAME = "cycle number", "date", "name"
+_RENUMBER = "Mend the ages, so that they count on from the start of the test."
 
 
-def distinct(exports: list[Export], notes: list[str]) -> list[Export]:
-    """Without summaries that stand beside their time series, and without second copies."""
-    any_series = any(export.samples for export in exports)
-    kept: list[Export] = []
-    for export in sorted(exports, key=lambda each: -each.rows):
-        twin = next((other for other in kept if _same_test(export, other)), None)
-        if any_series and not export.samples:
-            notes.append(f"{export.path.name} is a summary beside time series: left out")
-        elif twin:
-            notes.append(f"{export.path.name} repeats {twin.path.name}: left out")
-        else:
-            kept.append(export)
-    return sorted(kept, key=lambda export: natural_order(export.path))
-
-
-def _same_test(short: Export, long: Export) -> bool:
-    if not (short.started and long.started and short.samples and long.samples):
-        return filecmp.cmp(short.path, long.path, shallow=False)
-    rows = min(short.samples.rows, 1000)
-    return np.array_equal(short.started, long.started, equal_nan=True) and np.array_equal(
-        short.samples.read("voltage", 0, rows), long.samples.read("voltage", 0, rows)
-    )
-
-
-def in_order(exports: list[Export], notes: list[str]) -> list[Export]:
+def in_order(exports: list[Export]) -> tuple[list[Export], str]:
     """By their cycle numbers if those run on, else by their dates, else by their names."""
-    if len(exports) == 1:
-        return exports
-    ordered, basis = sorted(exports, key=lambda export: export.cycles["cycle"][0]), "cycle number"
-    if any(b.cycles["cycle"][0] < max(a.cycles["cycle"][-1], 2) for a, b in pairwise(ordered)):
-        ordered, basis = exports, "name"
-        starts = np.array([export.started or (np.nan, np.nan) for export in exports]).T
-        readings = [start for start in starts if np.isfinite(start).all()]
-        if readings:
-            start = min(readings, key=np.ptp)  # day and month swapped would scatter them
-            order = np.argsort(start, kind="stable")
-            ordered, basis = [exports[index] for index in order], "date"
-            _check_in_turn(ordered, start[order])
-    files = ", ".join(export.path.name for export in ordered)
-    notes.append(f"{len(exports)} files are joined as one cell, in order of {basis}: {files}")
-    return ordered
+    ordered = sorted(exports, key=lambda export: export.cycles["cycle"][0])
+    if all(_runs_on(*pair) for pair in pairwise(ordered)):
+        return ordered, BY_NUMBER
+    if (starts := _starts([export.started for export in exports])) is not None:
+        return [exports[index] for index in np.argsort(starts, kind="stable")], BY_DATE
+    named = _starts([values.moments(date_in(export.path.stem)) for export in exports])
+    order = range(len(exports)) if named is None else np.argsort(named, kind="stable")
+    return [exports[index] for index in order], BY_NAME
 
 
-def _check_in_turn(exports: list[Export], starts: np.ndarray) -> None:
+def at_the_same_time(exports: list[Export]) -> list[tuple[Export, Export]]:
+    """Of exports in order of date, the neighbours that were on test together."""
+    starts = _starts([export.started for export in exports])
+    if starts is None:
+        return []
+    found = []
     for (first, second), apart in zip(pairwise(exports), np.diff(starts), strict=True):
         if first.samples and second.cycles["cycle"][0] <= first.cycles["cycle"][0]:
-            begin, end = (
-                first.samples.read("time", r, r + 1)[0] for r in (0, first.samples.rows - 1)
-            )
-            if apart + 7200 < 0.5 * (end - begin):
-                raise BatdlError(
-                    f"{first.path} and {second.path.name} were recorded at the same time, so they "
-                    "are not one cell. Name their folder itself to import each file as a cell."
-                )
+            begin, end = (first.samples.read("time", r, r + 1)[0] for r in (0, first.rows - 1))
+            together = abs(apart) + 7200 < 0.5 * (end - begin)
+        else:
+            together = first.dated and abs(apart) < 0.5 * first.cycles["cycle"][-1] * values.DAY_S
+        if together and offset(first, second) is None:
+            found.append((first, second))
+    return found
 
 
-def join(exports: list[Export], notes: list[str]) -> Cycles:
-    """The files' cycles as one record. `file` is each one's position in `exports`."""
+def join(exports: list[Export], notes: list[Note]) -> tuple[list[Export], Cycles]:
+    """The files in order, and their cycles as one record. `file` is a position in that order."""
     if len({export.facts.age_unit for export in exports}) > 1:
         raise BatdlError("the cell's files count age in different units. Give them one.")
-    parts, last, origin = list[Cycles](), -1, exports[0].cycles["cycle"][0]
+    exports, basis = in_order(exports)
+    if len(exports) > 1:
+        files = some([export.path.name for export in exports], 30)
+        notes.append(f"{len(exports)} files are joined as one cell, in order of {basis}: {files}")
+    for first, second in at_the_same_time(exports) if basis == BY_DATE else ():
+        raise BatdlError(
+            f"{first.path} and {second.path.name} were recorded at the same time, so they are "
+            "not one cell. Name their folder itself to import each file as a cell."
+        )
+    parts, shift, restarts = list[Cycles](), 0.0, list[int]()
     for index, export in enumerate(exports):
         part = dict(export.cycles, file=np.full(len(export.cycles["cycle"]), index))
         if "end_s" in part:
             part["end_s"] = part["end_s"] + _clock_shift(exports[0], export, parts)
-        if index + 1 < len(exports):  # a closing charge belongs to the next file's first cycle
-            part = take(part, slice(np.flatnonzero(part[names.CAPACITY] > 0)[-1] + 1))
-        if index and part["cycle"][0] <= max(origin, 1):
-            first = part["cycle"][np.argmax(part[names.CAPACITY] > 0)]
-            part["cycle"] = part["cycle"] - first + last + 1
-        elif repeated := int((part["cycle"] <= last).sum()):
-            notes.append(f"{export.path.name}: {repeated} cycles are in an earlier file too")
-        parts.append(take(part, part["cycle"] > last))
-        last = max(last, part["cycle"][-1])
-    if exports[0].samples:
-        limits.check_cycle_numbers(np.array([last]))
-    return {
+        if index + 1 < len(exports):
+            part = _without_closing_charge(part, bool(export.samples))
+        if index:
+            last = float(parts[-1]["cycle"][-1])
+            shift, again = _shift(exports[: index + 1], shift, last, notes)
+            restarts += [index] * again
+            part["cycle"] = part["cycle"] + (int(shift) if shift % 1 == 0 else shift)
+            part = _after(parts, part, export, notes)
+        parts += [part] * bool(len(part["file"]))
+    cycles = {
         name: np.concatenate([part.get(name, np.full(len(part["file"]), np.nan)) for part in parts])
         for name in dict.fromkeys(name for part in parts for name in part)
     }
+    if exports[0].samples:
+        limits.check_cycle_numbers(cycles["cycle"][-1:])
+    if restarts:
+        names = [exports[index].path.name for index in restarts]
+        notes += renewed(cycles[CAPACITY], cycles["file"].searchsorted(restarts), names)
+        notes += _doubts_on_names(exports, restarts, basis)
+    return exports, cycles
+
+
+def _runs_on(first: Export, second: Export) -> bool:
+    """Whether the second's ages go on from the first's, if with some overlap."""
+    age, start = first.cycles["cycle"], second.cycles["cycle"][0]
+    if start <= max(age[0], 1):
+        return False
+    return bool(start > (age[0] + age[-1]) / 2) or offset(first, second) == 0
+
+
+def _starts(dates: list[tuple[float, float] | None]) -> np.ndarray | None:
+    """Each date in seconds, if all are known. Day and month swapped would scatter them."""
+    readings = np.array([date or (np.nan, np.nan) for date in dates]).T
+    return min((each for each in readings if np.isfinite(each).all()), key=np.ptp, default=None)
+
+
+def _without_closing_charge(part: Cycles, series: bool) -> Cycles:
+    """A charge that a file ends with belongs to the next file's first cycle."""
+    discharged = np.flatnonzero(part[CAPACITY] > 0)
+    if discharged.size and (series or discharged[-1] == len(part["file"]) - 2):
+        return take(part, slice(discharged[-1] + 1))
+    return part
+
+
+def _shift(
+    exports: list[Export], shift: float, last: float, notes: list[Note]
+) -> tuple[float, bool]:
+    """What to add to the ages of the last of these exports, and whether its count starts again.
+
+    `shift` is what was added to those of the one before, and `last` is the cell's age so far.
+    """
+    before, export = exports[-2:]
+    age, earlier = export.cycles["cycle"], before.cycles["cycle"]
+    if export.dated and export.started and exports[0].started:
+        return (export.started[0] - exports[0].started[0]) / values.DAY_S, False
+    if age[0] > max(last, 1):
+        return 0.0, False
+    if (shared := offset(before, export)) is not None:
+        return shift + shared, False
+    if _runs_on(before, export):
+        return shift, False
+    step = float(np.median(np.diff(earlier))) if len(earlier) > 1 else 1.0
+    if export.samples or step == 1:
+        if age[0] > max(exports[0].cycles["cycle"][0], 1):
+            text = f"{export.path.name} starts again at cycle {age[0]:.7g}: made to count on"
+            notes.append(Guess("age", text, _RENUMBER))
+        return last + 1 - age[np.argmax(export.cycles[CAPACITY] > 0)], True
+    text = f"the count starts again in {export.path.name}, after {last:.7g}: made to count on"
+    notes.append(Guess("age", text, _RENUMBER))
+    return last + (0 if age[0] > 1 else step - age[0]), True
+
+
+def _after(parts: list[Cycles], part: Cycles, export: Export, notes: list[Note]) -> Cycles:
+    """A file's cycles that the earlier `parts` lack. It also replaces one that they cut short."""
+    earlier = parts[-1]
+    _, here, there = np.intersect1d(earlier["cycle"], part["cycle"], return_indices=True)
+    old, new = earlier[CAPACITY][here], part[CAPACITY][there]
+    if here.size and here[-1] == len(earlier["cycle"]) - 1 > 0 and not old[-1] >= new[-1]:
+        parts[-1] = take(earlier, slice(-1))
+    known = part["cycle"] <= parts[-1]["cycle"][-1]
+    if repeated := int((known & (part[CAPACITY] > 0)).sum()):
+        text = f"{export.path.name}: {repeated} cycles are in an earlier file too"
+        if repeated > 1 and (np.abs(old / new - 1) < 1e-3).sum() < repeated / 2:
+            remedy = "Mend the ages, or leave out one of the files with --exclude."
+            notes.append(Guess("identity", f"{text}, with other capacities", remedy))
+        else:
+            notes.append(text)
+    return take(part, ~known)
+
+
+def _doubts_on_names(exports: list[Export], restarts: list[int], basis: str) -> list[Guess]:
+    """Where each file counts afresh, its name may show that one is missing or out of order."""
+    stems = [export.path.stem for export in exports]
+    numbers = [part_number(stem) for stem in stems]
+    steps = np.diff(np.array(numbers, float))[np.array(restarts) - 1]
+    if (steps > 1).any() and (steps == 1).any():
+        name = exports[restarts[int(np.argmax(steps > 1))]].path.name
+        text = f"a file seems to be missing before {name}, and its cycles are not counted"
+        return [Guess("age", text, "Add the file.")]
+    levels = [np.median(capacity) for _, capacity in map(measured, exports) if len(capacity) > 2]
+    if basis == BY_NAME and len(set(map(shape, stems))) > 1 and (np.diff(levels) > 0).any():
+        text = "the files are joined in order of name, which is not that of their capacities"
+        return [Guess("age", text, "Number the files in the order of the test.")]
+    return []
 
 
 def _clock_shift(first: Export, export: Export, earlier: list[Cycles]) -> float:

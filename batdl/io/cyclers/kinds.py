@@ -10,15 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from batdl.cell import CAPACITY, CHARGE_CAPACITY
-from batdl.io.cyclers.checkups import full_among_partial, low_rows
+from batdl.io.cyclers.checkups import full_among_partial, high_rows, low_rows
 from batdl.io.cyclers.cycles import Cycles, take
 from batdl.io.cyclers.steps import full_charge
+from batdl.io.notes import Guess, Note
 
 AGEING, CHECK_UP, PARTIAL, PULSES = "ageing", "check-up", "partial", "pulses"
 NO_DISCHARGE, UNMEASURED = "no discharge", "no capacity"
+SPIKE, DEAD = "spike", "dead"
 _STUB = 1e-3  # of the cell's capacity: a count of next to nothing
 _EARLY = 30  # the cycles that show what is ordinary
 _LASTING = 12  # this many alike in a row are a new protocol, not a check-up
+_SAME_CAPACITY = 0.03  # two protocols whose capacities differ by less measure the same
+_COMPARABLE = "Give a table of the capacities that were measured alike."
 
 
 class _Discharge(NamedTuple):
@@ -31,7 +35,7 @@ class _Discharge(NamedTuple):
 
 
 def classify(
-    cycles: Cycles, opens_file: np.ndarray, nominal_Ah: float | None, notes: list[str]
+    cycles: Cycles, opens_file: np.ndarray, nominal_Ah: float | None, notes: list[Note]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The kind of each cycle, and which cycles give the cell's capacity.
 
@@ -59,35 +63,20 @@ def classify(
         _by_protocol(cycles, rows, opens_file, kinds, notes)
         rows = np.flatnonzero(kinds == AGEING)
         kinds[rows[low_rows(capacity[rows], 0.5, 0.5)]] = PARTIAL
-        used = np.flatnonzero(kinds == AGEING)
     else:
         kinds[rows] = AGEING
         kinds[rows[low_rows(capacity[rows], 0.8, 0.9)]] = CHECK_UP
-        _judge_last_row(cycles, kinds, notes)
+    if full is None:
+        rows = np.flatnonzero(kinds == AGEING)
+        kinds[rows[high_rows(capacity[rows])]] = SPIKE
         used = np.flatnonzero(kinds == AGEING)
     marks = np.zeros(len(kinds), bool)
     marks[used] = True
     return kinds, marks
 
 
-def _judge_last_row(cycles: Cycles, kinds: np.ndarray, notes: list[str]) -> None:
-    """A table's last row may be a cycle that was still running, or a sudden death."""
-    rows = np.flatnonzero(kinds == AGEING)[-2:]
-    if len(rows) < 2 or cycles["cycle"][rows[1]] - cycles["cycle"][rows[0]] != 1:
-        return
-    before, last = cycles[CAPACITY][rows]
-    charged = cycles[CHARGE_CAPACITY][rows] if CHARGE_CAPACITY in cycles else (np.nan, np.nan)
-    if last < 0.8 * before and abs(charged[1] / before - 1) < 0.05:
-        kinds[rows[1]] = PARTIAL
-    elif last < 0.8 * before:
-        notes.append(
-            f"the last row falls from {before:.4g} to {last:.4g} Ah, and is kept as a sudden "
-            "failure: delete it if that cycle was still running"
-        )
-
-
 def _by_protocol(
-    cycles: Cycles, rows: np.ndarray, opens_file: np.ndarray, kinds: np.ndarray, notes: list[str]
+    cycles: Cycles, rows: np.ndarray, opens_file: np.ndarray, kinds: np.ndarray, notes: list[Note]
 ) -> None:
     """Set the kinds of these rows of a time series."""
     facts = (CAPACITY, "discharge_A", "first_V", "last_V", "discharges", "discharge_steps")
@@ -95,7 +84,8 @@ def _by_protocol(
     usual, share = _usual(discharges[:_EARLY])
     varied = share < 0.4
     if varied:
-        notes.append("the discharges follow no one protocol, so all full ones count as ageing")
+        text = "the discharges follow no one protocol, so all full ones count as ageing"
+        notes.append(Guess("capacity", text, _COMPARABLE))
     odd: list[int] = []
     for place, (row, discharge) in enumerate(zip(rows, discharges, strict=True)):
         kind = _kind(discharge, usual)
@@ -114,10 +104,12 @@ def _by_protocol(
             odd = [place]
         if len(odd) == _LASTING and kind != PULSES:
             kinds[rows[odd]] = AGEING
-            notes.append(
+            text = (
                 f"the discharge protocol changes at cycle {cycles['cycle'][rows[odd[0]]]}: the "
                 "cycles after it are kept, though their capacities may not be comparable"
             )
+            step = abs(discharges[odd[0]].capacity / usual.capacity - 1)
+            notes.append(Guess("capacity", text, _COMPARABLE) if step > _SAME_CAPACITY else text)
             usual, odd = discharge, []
     # A dead cell reaches its cut-off at once, cycle after cycle, and never recovers.
     if len(odd) > 2 and _shortfall(discharges[odd[-1]], usual) <= 0.05:

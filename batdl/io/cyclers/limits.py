@@ -15,6 +15,8 @@ ROWS = 300 * 10**6
 TABLE_CELLS = 200 * 10**6  # of a capacity table, which is read whole
 CYCLE_NUMBER = 10**6
 AGE = 10**8  # in a table, whatever its unit
+AGE_IN = {"cycles": CYCLE_NUMBER, "EFC": CYCLE_NUMBER, "Ah": AGE, "days": 10**5}
+CONDITIONS = 500  # and as many further columns in a capacity table
 PICKLE_BYTES = 10**9
 
 _RATIO_FROM_BYTES = 50 * 10**6  # a small file may pack as well as it likes
@@ -50,6 +52,24 @@ def check_table_cells(cells: int) -> None:
         raise BatdlError(
             f"it has over {TABLE_CELLS:,} values, the limit for a capacity table. Part its cells "
             "over several files."
+        )
+
+
+def check_conditions(columns: int) -> None:
+    """Refuse a table with too many columns that would become conditions or channels."""
+    if columns > CONDITIONS:
+        raise BatdlError(
+            f"it has {columns:,} further columns, and the limit is {CONDITIONS:,} conditions or "
+            "channels. Keep those that may bear on a cell's life."
+        )
+
+
+def check_ages(age: np.ndarray, unit: str) -> None:
+    """Refuse an age that no test reaches."""
+    if (wrong := (age < 0) | (age > AGE_IN[unit])).any():
+        raise BatdlError(
+            f"it has an age of {age[wrong][0]:,.12g} {unit}, and the limit is 0 to "
+            f"{AGE_IN[unit]:,}. Mend it, or name the right column with --column cycle=NAME."
         )
 
 

@@ -16,6 +16,7 @@ from batdl.io.cyclers.formats import Column
 from batdl.io.cyclers.samples import Samples, carry_forward
 from batdl.io.cyclers.text import Table
 from batdl.io.cyclers.vocabulary import COUNTERS
+from batdl.io.notes import Note
 
 _UNREADABLE_SHARE = 0.05
 
@@ -71,7 +72,7 @@ def load(
     return cells
 
 
-def fill_names(labels: np.ndarray, column: Column, notes: list[str]) -> np.ndarray:
+def fill_names(labels: np.ndarray, column: Column, notes: list[Note]) -> np.ndarray:
     """Fill the blank labels (0) from above if the rows go cell by cell; else set them to -1."""
     if labels.all() or not labels.any():
         return labels
@@ -98,17 +99,20 @@ class Dropped:
     unreadable: int = 0
     example: str = ""
 
-    def look(self, cells: pa.Array, numbers: np.ndarray, column: Column) -> None:
-        """Count the cells of a block that gave no number, though they are not blank."""
-        if pa.types.is_string(cells.type) and np.isnan(numbers).any():
-            lost = cells.filter(np.isnan(numbers)).drop_null().to_pylist()
-            lost = [cell for cell in lost if cell.strip() not in values.BLANKS]
-            self.unreadable += len(lost)
-            if lost and not self.example:
-                self.example = f"such as {lost[0][:40]!r} under {column.name!r}"
+    def look(self, cells: pa.Array, numbers: np.ndarray, column: Column) -> dict[int, str]:
+        """Count the cells of a block that gave no number though not blank, and give them by row."""
+        if not pa.types.is_string(cells.type) or not np.isnan(numbers).any():
+            return {}
+        rows = np.flatnonzero(np.isnan(numbers)).tolist()
+        texts = zip(rows, cells.filter(np.isnan(numbers)).to_pylist(), strict=True)
+        lost = {row: text[:40] for row, text in texts if (text or "").strip() not in values.BLANKS}
+        self.unreadable += len(lost)
+        if lost and not self.example:
+            self.example = f"such as {next(iter(lost.values()))!r} under {column.name!r}"
+        return lost
 
-    def report(self, table: Table, kept: int, needed: Sequence[Column]) -> list[str]:
-        """The notes on what was left out. Raises if that is too much of the table."""
+    def check(self, table: Table, kept: int, needed: Sequence[Column]) -> None:
+        """Raise if too much of the table was left out."""
         tolerated = max(_UNREADABLE_SHARE * kept, min(3 * len(needed), kept))
         if table.torn_rows > tolerated:
             raise BatdlError(
@@ -120,9 +124,14 @@ class Dropped:
                 f"{self.unreadable:,} cells are not numbers, {self.example}. Keep units in the "
                 "header and use one decimal mark throughout."
             )
-        wanted = ", ".join(repr(column.name) for column in needed)
         if not kept:
+            wanted = ", ".join(repr(column.name) for column in needed)
             raise BatdlError(f"no row has numbers under all of {wanted}. Export the test again.")
+
+    def report(self, table: Table, kept: int, needed: Sequence[Column]) -> list[str]:
+        """The notes on what was left out of a time series, after the `check`."""
+        self.check(table, kept, needed)
+        wanted = ", ".join(repr(column.name) for column in needed)
         notes = list(table.notes)
         if table.torn_rows:
             notes.append(f"rows left out as cut short or run together: {table.torn_rows:,}")

@@ -9,6 +9,7 @@ import logging
 import math
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,8 +18,9 @@ from batdl.cell import AGE_UNITS
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits
 from batdl.io.cyclers.encodings import guess_encoding, is_quoted, unquote, wide_encoding
-from batdl.io.cyclers.vocabulary import plain
+from batdl.io.cyclers.vocabulary import ROW_COUNTER, plain
 from batdl.io.facts import Facts, fact_named
+from batdl.io.quantities import as_numbers, stated_settings
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +79,39 @@ def parse_facts(cells: Mapping[str, str], decimal: str) -> Facts:
         raise BatdlError(f"age_unit is {stated['age_unit']!r}. Use {', '.join(AGE_UNITS)}.")
     protocol, batch = stated.get("protocol", ""), stated.get("batch", "")
     conditions = {name: conditions[name] for name in cells if name in conditions}
-    return Facts(milli / 1000 if milli else nominal, protocol, batch, life, units[unit], conditions)
+    status = "" if stated.get("status", "").casefold() in (*_BLANKS, "none") else stated["status"]
+    nominal = milli / 1000 if milli else nominal
+    return Facts(nominal, protocol, batch, life, units[unit], conditions, status=status)
+
+
+def with_numbers(table: Mapping[str, Facts]) -> dict[str, Facts]:
+    """The cells' facts, with numbers for conditions such as `25 °C`, and one rate for a setting."""
+    columns = defaultdict(list)
+    for facts in table.values():
+        for name, value in facts.conditions.items():
+            columns[name].append(value)
+    table = dict(table)
+    for name, column in columns.items():
+        texts = {v: None for v in column if isinstance(v, str) and v.casefold() != "none"}
+        numbers = as_numbers(name, texts)
+        if texts and not numbers:
+            continue
+        read = [numbers.get(v) if isinstance(v, str) else v for v in column]
+        settings = stated_settings(name, (v for v in read if v is not None))
+        changes = {
+            v: settings.get(n, n) for v, n in zip(column, read, strict=True) if n is not None
+        }
+        changes = {value: number for value, number in changes.items() if value != number}
+        if not changes:
+            continue
+        value, number = next(iter(changes.items()))
+        how = "as numbers" if numbers else "as settings"
+        note = f"the values of {name} are read {how}: {value!r} as {number:g}"
+        for cell_id, facts in table.items():
+            if (own := facts.conditions.get(name)) in changes:
+                conditions = {**facts.conditions, name: changes[own]}
+                table[cell_id] = replace(facts, conditions=conditions, notes=(*facts.notes, note))
+    return table
 
 
 def _labels(data: bytes) -> dict[str, Facts]:
@@ -143,8 +177,9 @@ def _parse(path: Path, rows: list[list[str]], decimal: str) -> dict[str, Facts]:
     columns = {
         index: name
         for index, name in enumerate(header)
-        if index not in keys.values() and not re.fullmatch(r"(unnamed\d*|index)?", plain(name))
+        if index not in keys.values() and not re.fullmatch(ROW_COUNTER, plain(name))
     }
+    limits.check_conditions(sum(not fact_named(name) for name in columns.values()))
     if twice := [name for name in columns.values() if header.count(name) > 1]:
         raise BatdlError(f"two columns are named {twice[0]!r}. Rename or remove one.")
     decimal = decimal or _decimal_mark(rows[top + 1 :])
@@ -170,7 +205,7 @@ def _parse(path: Path, rows: list[list[str]], decimal: str) -> dict[str, Facts]:
         first.files.extend(filter(None, [file]))
     if not table:
         raise BatdlError("it lists no cell. Add a row for each, or leave out --metadata.")
-    return _one_type_each(path, table)
+    return _one_type_each(path, with_numbers(table))
 
 
 def _one_type_each(path: Path, table: dict[str, Facts]) -> dict[str, Facts]:

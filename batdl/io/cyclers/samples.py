@@ -10,6 +10,7 @@ import numpy as np
 
 from batdl.io.cyclers.formats import Column
 from batdl.io.cyclers.vocabulary import COUNTERS
+from batdl.io.notes import Note
 
 CHUNK_ROWS = 1 << 16  # small enough for the processor's cache
 _TYPES = {"time": np.float64, "state": np.int8, "cell": np.int32} | dict.fromkeys(
@@ -29,7 +30,7 @@ class Samples:
     folder: Path
     columns: dict[str, Column]
     rows: int = 0
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     idle_A: float = 0.0
 
     def __contains__(self, role: str) -> bool:

@@ -38,6 +38,7 @@ class Table:
             block of rows at a time. A column of numbers comes as text if it is untidy.
         sheet: The name of a workbook's sheet, if the workbook holds a sheet for each cell.
         torn_rows: How many rows `blocks` has left out because they do not fit the header.
+        torn: The first of those rows.
     """
 
     container: str
@@ -49,6 +50,7 @@ class Table:
     encoding: str = "utf-8"
     sheet: str = ""
     torn_rows: int = 0
+    torn: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def format(self) -> str:
@@ -58,6 +60,12 @@ class Table:
     def first_cells(self, index: int) -> list[str]:
         """The cells of a column in the first rows, without the blank ones."""
         return [row[index] for row in self.probe if row[index] not in BLANKS]
+
+    def leave_out(self, row: list[str]) -> None:
+        """Count a row that does not fit the header."""
+        self.torn_rows += 1
+        if len(self.torn) < PROBE_ROWS:
+            self.torn.append(row)
 
     def has_row_per_cycle(self, roles: Mapping[str, list[Column]]) -> bool:
         """Some summaries list each cycle's last current and voltage, and so look like samples."""
@@ -133,7 +141,8 @@ class _Reader:
             if not block.endswith((b"\n", b"\r")):  # the last line may have been cut short
                 cut = max(block.rfind(b"\n"), block.rfind(b"\r")) + 1
                 if 0 < sum(map(len, self.rows(block[cut:]))) < len(_trimmed(table.probe[0])):
-                    block, table.torn_rows = block[:cut], table.torn_rows + 1
+                    table.leave_out(next(self.rows(block[cut:])))
+                    block = block[:cut]
             if not block or block.isspace():
                 continue
             for types in (typed, as_text):
@@ -218,7 +227,7 @@ class _Reader:
         writer = csv.writer(out, delimiter=self._delimiter, lineterminator="\n")
         for row in self.rows(block):
             if any(row[width:]):
-                table.torn_rows += 1
+                table.leave_out(row)
             elif any(row):
                 writer.writerow((row + [""] * width)[:width])
         return out.getvalue().encode()

@@ -74,6 +74,12 @@ NAMES = {
     "cell": ("cellid", "(cell|battery)(id|name|no|number)?|(电池|电芯)(编号|名称|条码)"),
 }
 
+ROW_COUNTER = (
+    r"unnamed\d*|index|idx|[ug]?uid|(test|run|row|file|measurement)(id|idx|index)|row(no|number)?"
+    r"|datapoint|rec(ord)?(id|index)?|no|序号|"
+)
+"""The whole name of a column that only numbers the rows."""
+
 _TOTAL = "(age|cycles?|n|cum|cumulative|total)?"
 _SPAN = "(age|cycle|t|(elapsed|test|storage|ageing|aging|calendar|total)?(time|age|duration)?)(in)?"
 # For each unit that a table may count age in: the whole name of such a column, the unit that the

@@ -12,7 +12,10 @@ from batdl.io.cyclers.formats import CAPACITIES, Column, Overrides, known_unit, 
 from batdl.io.cyclers.values import is_number
 from batdl.io.cyclers.vocabulary import plain
 
-_UNIT = r"(?i)[\s_/]*(?:[(\[]|(?<=[\s_/]))([muμ]? ?Ah)[)\]]?(?![^\W_])"
+PERCENT = "%"
+"""The unit of a cell's column that holds its state of health."""
+
+_UNIT = r"(?i)[\s_/]*(?:[(\[]|(?<=[\s_/]))([muμ]? ?Ah|%)[)\]]?(?![^\W_])"
 _CAPACITY = r"(?i)(?:(?:discharge|dchg)[\s_.-]*)?capacity|放电容量|容量"
 _QUANTITY = (
     "volt|curr|temp|energ|effic|resist|imped|time|date|charg|chg|cap|power|soc|soh|retention|mean"
@@ -47,7 +50,10 @@ def cell_columns(names: Sequence[str], overrides: Overrides) -> list[CellColumn]
                 cells.append(CellColumn(cell, Column(index, name, stated or unit), age))
             else:
                 others += 1
-    if any(plain(each.cell) in overrides.cell_names for each in cells):
+    if any(each.capacity.unit != PERCENT for each in cells):
+        others += sum(each.capacity.unit == PERCENT for each in cells)
+        cells = [each for each in cells if each.capacity.unit != PERCENT]
+    if any(overrides.lists(each.cell) for each in cells):
         return cells
     telling = all(re.search(r"(?i)\d|cell|^.$", each.cell) for each in cells) or len(cells) > 4
     measured = "current" in roles and "voltage" in roles and len(cells) < 9
@@ -62,16 +68,18 @@ def is_transposed(names: Sequence[str], overrides: Overrides) -> bool:
 
 def _cell_and_unit(name: str, overrides: Overrides) -> tuple[str, str]:
     """`cell 7` and `mAh` from `cell 7 capacity (mAh)`."""
-    if plain(name) in overrides.cell_names:
+    if overrides.lists(name) and PERCENT not in name:
         return name, ""
     name = unicodedata.normalize("NFKC", name)
     unit = re.search(_UNIT, name)
     cell = re.sub(_CAPACITY, "", re.sub(_UNIT, "", name)).strip(" _-:,.")
+    if unit and unit[1] == PERCENT:
+        return (name, "") if re.search(r"(?i)eff|\bce(?![a-z])|soc|dod", cell) else (cell, PERCENT)
     return cell, known_unit("capacity", unit[1]) if unit else ""
 
 
 def _names_a_cell(name: str, overrides: Overrides) -> bool:
-    if plain(name) in overrides.cell_names:
+    if overrides.lists(name):
         return True
     if re.search(r"(?i)[(\[/]\W*(m?V|m?A|m?Wh?|s|%|°?C|m?Ohm|m?Ah/\w+)\W*$|%$|^unnamed", name):
         return False

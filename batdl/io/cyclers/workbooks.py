@@ -12,9 +12,9 @@ from pathlib import Path
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits
 from batdl.io.cyclers.formats import CAPACITIES, Overrides, is_samples, match
+from batdl.io.cyclers.header import NoTableError
 from batdl.io.cyclers.text import Table, open_text
 from batdl.io.cyclers.values import is_number
-from batdl.io.cyclers.vocabulary import plain
 
 _LONG_SHEET = 50  # rows: nobody goes on to a new sheet sooner
 ZIP, OLE = b"PK\3\4", b"\xd0\xcf\x11\xe0"
@@ -34,7 +34,7 @@ def open_workbook(path: Path, overrides: Overrides, scratch: Path) -> list[Table
         except BatdlError as error:
             errors.append((text.stat().st_size, name, str(error)))
     if not found:
-        raise BatdlError(max(errors)[2] if errors else "it is empty. Export the test again.")
+        raise NoTableError(max(errors)[2] if errors else "it is empty. Export the test again.")
     kind, _, best = max(found, key=lambda each: each[:2])
     tests: list[Table] = []
     alike = [
@@ -53,7 +53,7 @@ def open_workbook(path: Path, overrides: Overrides, scratch: Path) -> list[Table
         if unread := ", ".join(name for name in names if name not in read):
             for table in tests:
                 table.notes.append(f"sheets that hold no such table are not read: {unread}")
-    elif plain(tests[0].sheet) not in overrides.cell_names:
+    elif not overrides.lists(tests[0].sheet):
         tests[0].sheet = ""
     return tests
 
@@ -68,7 +68,7 @@ def _kind(table: Table, overrides: Overrides) -> tuple[bool, bool, bool]:
 
 def _runs_on(first: Table, later: Table, overrides: Overrides) -> bool:
     """Whether a sheet goes on where another ended: its records, or its time, do not start again."""
-    if first.header != later.header or plain(later.sheet) in overrides.cell_names:
+    if first.header != later.header or overrides.lists(later.sheet):
         return False
     roles = match(first.header, overrides)
     if "cell" in roles:

@@ -4,5 +4,5 @@ long, wide  the two layouts, and the rows of each cell in them
 contents    the columns as numbers and words
 ages        which column is the age, and in what unit
 further     the other columns: channels, and facts that stay the same for a cell
-rows        one cell's rows, in order and with one for each age
+rows, order one cell's rows, in order and with one for each age
 """

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from batdl.cell import CAPACITY
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits, values
 from batdl.io.cyclers.columns import in_si
-from batdl.io.cyclers.export import Export, NoDischargeError
+from batdl.io.cyclers.export import Export
 from batdl.io.cyclers.formats import Column
 from batdl.io.cyclers.loading import Dropped
 from batdl.io.cyclers.text import Table
-from batdl.io.tables.rows import RepeatedAgesError, tidy
+from batdl.io.notes import IF_FAILED, Guess, Note
+from batdl.io.tables.order import RepeatedAgesError
+from batdl.io.tables.rows import tidy
 
 
 class Contents:
@@ -25,6 +26,7 @@ class Contents:
     Attributes:
         numbers: By the column's index; NaN where blank.
         labels, words: For a column of text, each row's position in its list of words. A blank is 0.
+        unreadable: For each needed column, the text in each row that is neither blank nor a number.
     """
 
     def __init__(
@@ -36,6 +38,7 @@ class Contents:
     ) -> None:
         """Cells that are no numbers are counted in `dropped`, for the `needed` columns."""
         self.dropped, self.rows = Dropped(), 0
+        self.unreadable: dict[int, dict[int, str]] = {column.index: {} for column in needed}
         marks = {c: values.decimal_mark(table.first_cells(c.index), table.decimal) for c in numbers}
         seen = {column.index: {"": 0} for column in texts}
         read, coded, checked = defaultdict(list), defaultdict(list), set(needed)
@@ -43,7 +46,8 @@ class Contents:
             for column, mark in marks.items():
                 read[column.index].append(values.numbers(block[column.index], mark))
                 if column in checked:
-                    self.dropped.look(block[column.index], read[column.index][-1], column)
+                    lost = self.dropped.look(block[column.index], read[column.index][-1], column)
+                    self.unreadable[column.index] |= {self.rows + r: t for r, t in lost.items()}
             for index, known in seen.items():
                 coded[index].append(values.labels(block[index], known))
             self.rows += len(next(iter(block.values())))
@@ -53,14 +57,45 @@ class Contents:
         self.words = {index: list(known) for index, known in seen.items()}
 
 
+def lost_rows(age: np.ndarray, capacity: np.ndarray, texts: Sequence[str | None]) -> list[Note]:
+    """A note on one cell's rows that cannot be used; a guess if its latest may be among them.
+
+    Args:
+        age, capacity: Its rows, as they stand in the table.
+        texts: What each row holds in place of a number, or None. Empty if all hold numbers.
+    """
+    lost = np.isnan(age) & np.isfinite(capacity)
+    if texts:
+        lost |= np.array([text is not None for text in texts])
+    if not lost.any():
+        return []
+    example = next((f" (such as {text!r})" for text in texts if text), "")
+    note = f"rows left out for lack of a number as age or capacity: {lost.sum():,}{example}"
+    whole = np.flatnonzero(np.isfinite(age + capacity))
+    last = whole[-1] if whole.size else -1
+    later = np.where(np.isnan(age), np.arange(len(age)) > last, age > age[whole].max(initial=0))
+    if (lost & later).any():
+        remedy = f"{IF_FAILED} Otherwise mend or delete those rows."
+        return [Guess("capacity", f"{note}, its last among them", remedy)]
+    return [note]
+
+
+def torn_rows(rows: Sequence[Sequence[str]]) -> list[Note]:
+    """The guess on a cell that has rows which do not fit the header."""
+    if not rows:
+        return []
+    example = ",".join(rows[0])[:60]
+    text = f"rows left out as cut short or run together: {len(rows):,} (such as {example})"
+    return [Guess("capacity", text, "Mend or delete those rows.")]
+
+
 def capacities(numbers: np.ndarray, role: str, column: Column) -> tuple[np.ndarray, list[str]]:
     """A column of capacity in Ah, or of state of health as a share; and what was assumed."""
     if role == "soh":
         percent = np.nanmax(numbers, initial=0) > 5
         note = f"there is no capacity: {column.name!r} is taken as a share of the nominal capacity"
         return numbers / (100 if percent else 1), [note]
-    note = f"{column.name!r} has no unit: taken as Ah (or give --unit capacity=)"
-    return in_si(numbers, role, column), [note] * (not column.unit)
+    return in_si(numbers, role, column), []
 
 
 def finished(export: Export, remedy: str) -> Export:
@@ -68,12 +103,8 @@ def finished(export: Export, remedy: str) -> Export:
     cycles, notes = export.cycles, list(export.notes)
     count = len(cycles["cycle"])
     try:
-        cycles = tidy(cycles, "cell" in export.columns, notes) if count else cycles
+        if count:
+            cycles = tidy(cycles, export.facts.age_unit, "cell" in export.columns, notes)
     except RepeatedAgesError as error:
         raise BatdlError(f"{error} {remedy}") from error
-    if not (cycles[CAPACITY] > 0).any():
-        raise NoDischargeError(
-            f"there is no discharge capacity above zero in its {count:,} rows. Export more of the "
-            "test."
-        )
     return replace(export, rows=count, cycles=cycles, notes=notes)

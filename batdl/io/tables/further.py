@@ -7,11 +7,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from batdl import cell as names
-from batdl.io.cyclers import values
+from batdl.io.cyclers import limits, values
 from batdl.io.cyclers.cycles import FURTHER
 from batdl.io.cyclers.formats import Column, Overrides, match
 from batdl.io.cyclers.text import Table
-from batdl.io.cyclers.vocabulary import plain
+from batdl.io.cyclers.vocabulary import ROW_COUNTER, plain, words
 from batdl.io.facts import fact_named
 from batdl.io.screening import OUR_CHANNELS
 
@@ -25,7 +25,8 @@ CHANNELS = {
 }
 """The channel that each role fills."""
 
-_ROW_NUMBER = r"unnamed\d*|index|idx|row(id|no|number)?|datapoint|rec(ord)?(id|index)?|no|序号|"
+# The `words` of a name under which whole numbers are labels, not measurements.
+_LABEL = r"(^| )([ug]?u?id|idx|index|no|nr|num|number|counter|seq|sequence)$"
 
 
 @dataclass
@@ -36,11 +37,13 @@ class Further:
         known: By role, for those of `CHANNELS`.
         numbers: The other columns of numbers, by their key in `Cycles`.
         texts: Columns of text, and those that state a fact such as the protocol.
+        counters: The names of those that only number the rows or the tests, and are not read.
     """
 
     known: dict[str, Column] = field(default_factory=dict)
     numbers: dict[str, Column] = field(default_factory=dict)
     texts: list[Column] = field(default_factory=list)
+    counters: list[str] = field(default_factory=list)
 
 
 def further_columns(
@@ -58,16 +61,30 @@ def further_columns(
     dropped = [role for role in overrides.columns if overrides.drops(role)]
     unwanted = match(table.header, Overrides()) if dropped else {}
     taken |= {column.index for role in dropped for column in unwanted.get(role, ())[:1]}
+    ages = {column.index for role in ("cycle", "age") for column in roles.get(role, ())}
+    kept = set(map(plain, overrides.keep))
     for index, name in enumerate(table.header):
-        if index in taken or overrides.ignores(name) or re.fullmatch(_ROW_NUMBER, plain(name)):
+        if index in taken or overrides.ignores(name) or not plain(name):
             continue
-        if fact_named(name) or not _holds_numbers(table, index):
+        if index not in ages and plain(name) not in kept and _counts_rows(table, index):
+            further.counters.append(name)
+        elif fact_named(name) or not _holds_numbers(table, index):
             further.texts.append(Column(index, name))
         else:
             twice = name in OUR_CHANNELS or FURTHER + name in further.numbers
             key = f"{name} (column {index + 1})" if twice else name
             further.numbers[FURTHER + key] = Column(index, name)
+    limits.check_conditions(len(further.numbers) + len(further.texts))
     return further
+
+
+def _counts_rows(table: Table, index: int) -> bool:
+    name = table.header[index]
+    if re.fullmatch(ROW_COUNTER, plain(name)):
+        return True
+    cells = table.first_cells(index)
+    whole = bool(cells) and all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells)
+    return whole and not fact_named(name) and bool(re.search(_LABEL, words(name)))
 
 
 def _holds_numbers(table: Table, index: int) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -16,16 +16,19 @@ from batdl.errors import BatdlError
 from batdl.io.cyclers import values
 from batdl.io.cyclers.columns import in_si
 from batdl.io.cyclers.cycles import FURTHER, Cycles, take
-from batdl.io.cyclers.export import Export, Readers
+from batdl.io.cyclers.export import Export, Readers, started_at
 from batdl.io.cyclers.formats import CAPACITIES, Column, Overrides, missing_roles
 from batdl.io.cyclers.loading import fill_names, rows_by_label
-from batdl.io.cyclers.metadata import parse_facts
+from batdl.io.cyclers.metadata import parse_facts, with_numbers
 from batdl.io.cyclers.text import Table
 from batdl.io.cyclers.vocabulary import plain
 from batdl.io.facts import Facts, fact_named
-from batdl.io.sources import natural_order
+from batdl.io.file_names import natural_order
+from batdl.io.notes import Note
+from batdl.io.spellings import cells_among
+from batdl.io.status import status_of
 from batdl.io.tables.ages import Age, choose_age, days
-from batdl.io.tables.contents import Contents, capacities, finished
+from batdl.io.tables.contents import Contents, capacities, finished, lost_rows, torn_rows
 from batdl.io.tables.further import CHANNELS, further_columns
 from batdl.io.tables.rows import STATE
 
@@ -57,8 +60,8 @@ def long_readers(path: Path, table: Table, roles: Roles, overrides: Overrides) -
     states = [column for column in roles.get("state", ()) if column.index not in taken][:1]
     contents = Contents(table, numbers, [*named, *dates, *states, *further.texts], needed)
 
-    cycles, assumed = {}, age.notes()
-    cycles[CAPACITY], notes = capacities(contents.numbers[capacity.index], role, capacity)
+    cycles = {}
+    cycles[CAPACITY], assumed = capacities(contents.numbers[capacity.index], role, capacity)
     for each, column in further.known.items():
         cycles[CHANNELS[each]] = in_si(contents.numbers[column.index], each, column)
     cycles |= {key: contents.numbers[column.index] for key, column in further.numbers.items()}
@@ -69,18 +72,20 @@ def long_readers(path: Path, table: Table, roles: Roles, overrides: Overrides) -
         if min(meanings) < 0 < max(meanings):
             cycles[STATE] = np.array(meanings)[contents.labels[column.index]]
 
-    aged = np.isfinite(cycles["cycle"])
-    contents.dropped.rows = int((~aged & np.isfinite(cycles[CAPACITY])).sum())
-    kept = int((aged & np.isfinite(cycles[CAPACITY])).sum())
-    notes = contents.dropped.report(table, kept, needed) + assumed + notes
+    kept = int(np.isfinite(cycles["cycle"] + cycles[CAPACITY]).sum())
+    contents.dropped.check(table, kept, needed)
+    notes: list[Note] = [*table.notes, *age.notes(), *assumed]
+    if further.counters:
+        notes.append(f"not read, as they only number the rows: {', '.join(further.counters)}")
     cell = named[0] if "cell" in roles else _cell_column(contents, named, cycles["cycle"])
     if cell is None and "cell" not in overrides.columns:
         _check_one_cell(contents, further.texts, cycles)
-    labels = contents.labels[cell.index] if cell else np.zeros(contents.rows, int)
-    if cell and not labels.any():
+    if cell and not contents.labels[cell.index].any():
         cell = None
-    rows = np.flatnonzero(aged)
-    owners = fill_names(labels[rows], cell, notes) if cell else labels[rows]
+    cells, own_notes = _rows_by_cell(table, contents, cell, cycles, overrides, notes)
+    if table.encoding != "utf-8" and not "".join(cells).isascii():
+        notes.append(f"the file is not UTF-8, and its names were read as {table.encoding}")
+    steady = _steady_texts(contents, further.texts, cells, cell is not None, notes)
 
     columns = {"cell": cell, "cycle" if age.unit == "cycles" else "age": age.column, role: capacity}
     columns |= further.known | {
@@ -93,44 +98,92 @@ def long_readers(path: Path, table: Table, roles: Roles, overrides: Overrides) -
         {key: column for key, column in columns.items() if column},
         cycles,
         notes,
+        started=started_at(table, {"date": roles["date"][0]})
+        if "date" in roles and not cell
+        else None,
         facts=Facts(age_unit=age.unit),
         age_size=age.size,
         relative=role == "soh",
+        dated=age.dated,
     )
-    cells = {
-        contents.words[cell.index][label] if cell else "": rows[own]
-        for label, own in rows_by_label(owners).items()
+    facts = _facts(steady, table.decimal)
+    remedy = _remedy(roles, overrides, cell)
+    return {  # in order of name, so that the order of the rows changes nothing
+        name: partial(_read, template, age, cells[name], facts[name], own_notes[name], remedy)
+        for name in sorted(cells, key=natural_order)
     }
-    for name in [name for name in cells if re.fullmatch(_TOTALS, plain(name))]:
-        if len(cells[name]) == 1 < len(cells):
+
+
+def _read(
+    template: Export,
+    age: Age,
+    rows: np.ndarray,
+    facts: Facts | BatdlError,
+    notes: list[Note],
+    remedy: str,
+) -> Export:
+    """One cell, from a `template` that holds the rows of all."""
+    if isinstance(facts, BatdlError):
+        raise facts
+    cycles, started = take(template.cycles, rows), template.started
+    if age.column is None:
+        cycles["cycle"] = np.arange(1.0, len(rows) + 1)
+    elif age.dated and len(rows):
+        started = (float(cycles["cycle"].min()) * values.DAY_S,) * 2
+        cycles["cycle"] -= cycles["cycle"].min()
+    facts = replace(facts, age_unit=facts.age_unit or age.unit)
+    notes = [*template.notes, *notes]
+    own = replace(template, cycles=cycles, facts=facts, notes=notes, started=started)
+    return finished(own, remedy)
+
+
+def _facts(texts: Mapping[str, Mapping[str, str]], decimal: str) -> dict[str, Facts | BatdlError]:
+    """Each cell's facts, or why it has none: one cell's slip does not cost the others."""
+    parsed, errors = {}, {}
+    for name, own in texts.items():
+        try:
+            parsed[name] = parse_facts(own, decimal) if own else Facts()
+        except BatdlError as error:
+            errors[name] = error
+    return {**with_numbers(parsed), **errors}
+
+
+def _rows_by_cell(
+    table: Table,
+    contents: Contents,
+    column: Column | None,
+    cycles: Cycles,
+    overrides: Overrides,
+    notes: list[Note],
+) -> tuple[dict[str, np.ndarray], dict[str, list[Note]]]:
+    """Each cell's rows that have an age, and the notes that concern it alone."""
+    age, capacity = cycles["cycle"], cycles[CAPACITY]
+    texts = {row: text for lost in contents.unreadable.values() for row, text in lost.items()}
+    aged = np.isfinite(age)
+    if column:
+        labels, words = contents.labels[column.index], contents.words[column.index]
+        real = np.isin(labels, labels[aged])  # and not a footer, or the header again
+        rows = np.flatnonzero(aged | (real & (labels > 0)))
+        owners = rows_by_label(fill_names(labels[rows], column, notes)) if len(rows) else {}
+        spelled = {words[label]: rows[own] for label, own in owners.items()}
+    else:
+        spelled = {"": np.arange(contents.rows)}
+    for name in [name for name in spelled if re.fullmatch(_TOTALS, plain(name))]:
+        if len(spelled[name]) == 1 < len(spelled):
             notes.append(f"the row {name!r} is no cell: left out")
-            del cells[name]
-    if table.encoding != "utf-8" and not "".join(cells).isascii():
-        notes.append(f"the file is not UTF-8, and its names were read as {table.encoding}")
-    steady = _steady_texts(contents, further.texts, cells, cell is not None, notes)
-    whole = _Long(template, age, table.decimal, _remedy(roles, overrides, cell))
-    names = sorted(cells, key=natural_order)  # so that the order of the rows changes nothing
-    return {name: partial(whole.read, cells[name], steady[name]) for name in names}
-
-
-@dataclass(frozen=True)
-class _Long:
-    """`template` holds the rows of all the cells."""
-
-    template: Export
-    age: Age
-    decimal: str
-    remedy: str
-
-    def read(self, rows: np.ndarray, texts: Mapping[str, str]) -> Export:
-        cycles: Cycles = take(self.template.cycles, rows)
-        if self.age.column is None:
-            cycles["cycle"] = np.arange(1.0, len(rows) + 1)
-        elif self.age.dated:
-            cycles["cycle"] -= cycles["cycle"].min()
-        facts = parse_facts(texts, self.decimal) if texts else Facts()
-        facts = replace(facts, age_unit=facts.age_unit or self.age.unit)
-        return finished(replace(self.template, cycles=cycles, facts=facts), self.remedy)
+            del spelled[name]
+    cells, own_notes = {}, {}
+    measured = {name: (age[rows], capacity[rows]) for name, rows in spelled.items()}
+    torn = list(table.torn)
+    for names, said in cells_among(measured, overrides.listed):
+        rows = np.sort(np.concatenate([spelled[name] for name in names]))
+        lost = [texts.get(row) for row in rows.tolist()] if texts else []
+        own = [row for row in torn if not column or {*row[column.index :][:1]} & {*names}]
+        torn = [row for row in torn if row not in own]
+        cells[names[0]] = rows[aged[rows]]
+        own_notes[names[0]] = [*said, *lost_rows(age[rows], capacity[rows], lost), *torn_rows(own)]
+    notes += map(str, torn_rows(torn))
+    return cells, own_notes
 
 
 def _ages(contents: Contents, age: Age, capacity: np.ndarray) -> np.ndarray:
@@ -179,7 +232,7 @@ def _steady_texts(
     texts: list[Column],
     cells: Mapping[str, np.ndarray],
     named: bool,
-    notes: list[str],
+    notes: list[Note],
 ) -> dict[str, dict[str, str]]:
     """For each cell, the columns of text that stay the same on all its rows."""
     steady: dict[str, dict[str, str]] = {name: {} for name in cells}
@@ -187,6 +240,11 @@ def _steady_texts(
     for column in texts:
         labels, words = contents.labels[column.index], contents.words[column.index]
         found = {name: np.unique(labels[rows]) for name, rows in cells.items()}
+        if fact_named(column.name) == "status":  # of a cell, it may change; or it is of a step
+            if not any(map(status_of, words)):
+                unused.append(column.name)
+                continue
+            found = {n: labels[rows][labels[rows] > 0][-1:] for n, rows in cells.items()}
         found = {name: own[own > 0] for name, own in found.items()}
         if all(len(own) <= 1 for own in found.values()) and (named or fact_named(column.name)):
             for name, own in found.items():

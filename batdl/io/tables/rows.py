@@ -5,21 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from batdl.cell import CAPACITY, CHARGE_CAPACITY
-from batdl.errors import BatdlError
 from batdl.io.cyclers import limits
-from batdl.io.cyclers.cycles import Cycles, count_on, take
+from batdl.io.cyclers.cycles import Cycles, take
+from batdl.io.notes import Guess, Note
+from batdl.io.tables.order import in_order
 
 STATE = "state"
 """In a table with a row per step: +1 for a charge and -1 for a discharge."""
 
-_ALIKE = 1.1  # measurements of one check-up differ by less than this factor
 
-
-class RepeatedAgesError(BatdlError):
-    """So many ages have several capacities that the rows are not cycles of one cell."""
-
-
-def tidy(cycles: Cycles, named: bool, notes: list[str]) -> Cycles:
+def tidy(cycles: Cycles, unit: str, named: bool, notes: list[Note]) -> Cycles:
     """The rows by rising age, with each cycle's own capacities, and these positive.
 
     `named` says that a column names the cell, so that the rows are surely of one.
@@ -27,15 +22,12 @@ def tidy(cycles: Cycles, named: bool, notes: list[str]) -> Cycles:
     if STATE in cycles:
         cycles = _from_steps(cycles, notes)
     if (early := cycles["cycle"] < 0).any() and not early.all():
-        notes.append(f"rows left out for an age below zero: {int(early.sum()):,}")
+        text = f"rows left out for an age below zero: {int(early.sum()):,}"
+        slip = early[-1] and not early[0] and cycles["cycle"][0] < cycles["cycle"].max()
+        notes.append(Guess("age", text, "Mend or delete those rows.") if slip else text)
         cycles = take(cycles, ~early)
-    if (wrong := (cycles["cycle"] < 0) | (cycles["cycle"] > limits.AGE)).any():
-        raise BatdlError(
-            f"it has an age of {cycles['cycle'][wrong][0]:.12g}, and the limit is 0 to "
-            f"{limits.AGE:,}. Mend it, or name the right column with --column cycle=NAME."
-        )
-    if not (np.diff(cycles["cycle"]) > 0).all():
-        cycles = _in_order(cycles, named, notes)
+    limits.check_ages(cycles["cycle"], unit)
+    cycles = in_order(cycles, named, notes)
     if (cycles["cycle"] == cycles["cycle"].round()).all():
         cycles["cycle"] = cycles["cycle"].astype(np.int64)
     for name in (CAPACITY, CHARGE_CAPACITY):
@@ -45,7 +37,7 @@ def tidy(cycles: Cycles, named: bool, notes: list[str]) -> Cycles:
     return cycles
 
 
-def _from_steps(steps: Cycles, notes: list[str]) -> Cycles:
+def _from_steps(steps: Cycles, notes: list[Note]) -> Cycles:
     """The sums of each cycle's steps, if that is what the rows are."""
     state = steps.pop(STATE)
     first = np.flatnonzero(np.diff(steps["cycle"], prepend=np.nan) != 0)
@@ -64,53 +56,7 @@ def _from_steps(steps: Cycles, notes: list[str]) -> Cycles:
     }
 
 
-def _in_order(cycles: Cycles, named: bool, notes: list[str]) -> Cycles:
-    age, capacity = cycles["cycle"], cycles[CAPACITY]
-    order = np.argsort(age, kind="stable")
-    first = np.flatnonzero(np.diff(age[order], prepend=-1))
-    least, greatest = (each.reduceat(np.abs(capacity[order]), first) for each in (np.fmin, np.fmax))
-    clashes = greatest > least
-    if not clashes.any():
-        if len(first) < len(age):
-            notes.append(f"rows merged as repeats of the same age: {len(age) - len(first):,}")
-        if (np.diff(age) < 0).any():
-            notes.append("the rows were put in order of age")
-        return _merged(take(cycles, order), first)
-    distinct = age[order][first]
-    every_cycle = len(first) > 1 and np.median(np.diff(distinct)) == 1 and not (age % 1).any()
-    falls = np.flatnonzero(np.diff(age) < 0) + 1
-    in_runs = every_cycle and 0 < len(falls) < len(age) / 3 and np.mean(np.diff(age) == 1) > 0.5
-    if in_runs and ((age[falls] <= max(distinct[0], 1) + 1).all() or clashes.mean() > 0.2):
-        cycles = cycles | {"cycle": count_on(age, notes).astype(float)}
-        return cycles if (np.diff(cycles["cycle"]) > 0).all() else _in_order(cycles, named, notes)
-    apart = clashes if every_cycle else greatest > _ALIKE * least
-    if apart.mean() > 1 / 3 and apart.sum() > 2 * named:
-        raise RepeatedAgesError(f"it has several capacities for cycle {distinct[apart][0]:.7g}.")
-    shown = ", ".join(f"{each:.7g}" for each in distinct[clashes][:8])
-    if not every_cycle:
-        notes.append(f"several capacities at one age ({shown}): their median is used")
-        return _merged(take(cycles, order), first)
-    notes.append(f"a cycle number stands twice ({shown}): each row is a cycle, later ones move up")
-    _, once = np.unique(np.c_[age, capacity], axis=0, return_index=True)
-    cycles = take(cycles, order[np.isin(order, once)])
-    place = np.arange(len(once))
-    return cycles | {"cycle": np.maximum.accumulate(cycles["cycle"] - place) + place}
-
-
-def _merged(cycles: Cycles, first: np.ndarray) -> Cycles:
-    """One row for each run of rows that starts at `first`, with the median of what they hold."""
-    if len(first) == len(cycles["cycle"]):
-        return cycles
-    run = np.repeat(np.arange(len(first)), np.diff(first, append=len(cycles["cycle"])))
-    merged = {}
-    for name, column in cycles.items():
-        ordered = column[np.lexsort((column, run))]  # blanks last
-        count = np.add.reduceat(np.isfinite(column), first).clip(1)
-        merged[name] = (ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2
-    return merged
-
-
-def _own(capacity: np.ndarray, age: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
+def _own(capacity: np.ndarray, age: np.ndarray, name: str, notes: list[Note]) -> np.ndarray:
     """Each cycle's own capacity, from a column that may be negative or a running total."""
     if (capacity < 0).sum() > (capacity > 0).sum():
         notes.append(f"{name} is negative: its sign was dropped")

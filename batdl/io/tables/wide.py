@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,22 @@ from batdl.errors import BatdlError
 from batdl.io.cyclers.export import Export, Readers
 from batdl.io.cyclers.formats import Column, Overrides, known_unit, match
 from batdl.io.cyclers.text import Table
-from batdl.io.cyclers.wide import cell_columns
+from batdl.io.cyclers.wide import PERCENT, cell_columns
 from batdl.io.facts import Facts
+from batdl.io.notes import Note
+from batdl.io.spellings import cells_among
 from batdl.io.tables.ages import Age, choose_age
-from batdl.io.tables.contents import Contents, capacities, finished
+from batdl.io.tables.contents import Contents, capacities, finished, lost_rows, torn_rows
 
-_Cell = tuple[str, Column, np.ndarray, np.ndarray]  # its name, column, ages and capacities
+
+class _Cell(NamedTuple):
+    """`texts` are what its rows hold in place of a number, as for `lost_rows`."""
+
+    name: str
+    column: Column
+    ages: np.ndarray
+    capacities: np.ndarray
+    texts: list[str | None]
 
 
 def column_readers(path: Path, table: Table, overrides: Overrides) -> Readers:
@@ -32,17 +43,20 @@ def column_readers(path: Path, table: Table, overrides: Overrides) -> Readers:
         ages = [age.column]
     columns = [*ages, *(each.capacity for each in found)]
     contents = Contents(table, columns, [], columns)
-    cells = [
-        (name, column, contents.numbers[(own if len(ages) > 1 else ages[0]).index], numbers)
-        for name, column, own in found
-        if np.isfinite(numbers := contents.numbers[column.index]).any()
-    ]
-    kept = sum(int(np.isfinite(own + numbers).sum()) for *_, own, numbers in cells)
-    notes = contents.dropped.report(table, kept, columns[:2])
-    read = {column.index for column in (*ages, *(column for _, column, *_ in cells))}
+    cells = []
+    for name, column, own in found:
+        at = contents.numbers[(own if len(ages) > 1 else ages[0]).index]
+        if np.isfinite(numbers := contents.numbers[column.index]).any():
+            lost = contents.unreadable[column.index]
+            texts = [lost.get(row) for row in range(contents.rows)] if lost else []
+            cells.append(_Cell(name, column, at, numbers, texts))
+    kept = sum(int(np.isfinite(cell.ages + cell.capacities).sum()) for cell in cells)
+    contents.dropped.check(table, kept, columns[:2])
+    notes: list[Note] = [*table.notes, *torn_rows(table.torn)]
+    read = {column.index for column in (*ages, *(cell.column for cell in cells))}
     if others := [name for i, name in enumerate(table.header) if name and i not in read]:
         notes.append(f"not read, as they hold no cell's capacity: {', '.join(others)}")
-    return _readers(path, f"{table.format()}, a column for each cell", cells, age, notes)
+    return _readers(path, f"{table.format()}, a column for each cell", cells, age, notes, overrides)
 
 
 def row_readers(path: Path, table: Table, overrides: Overrides) -> Readers:
@@ -53,34 +67,53 @@ def row_readers(path: Path, table: Table, overrides: Overrides) -> Readers:
     ages = np.array([float(column.name.replace(",", ".")) for column in columns])
     rows = np.array([contents.numbers[column.index] for column in columns]).T
     cells = [
-        (contents.words[names.index][label], Column(0, "the capacity", unit), ages, numbers)
-        for label, numbers in zip(contents.labels[names.index], rows, strict=True)
+        _Cell(
+            contents.words[names.index][label],
+            Column(0, "the capacity", unit),
+            ages,
+            rows[row],
+            [contents.unreadable[column.index].get(row) for column in columns],
+        )
+        for row, label in enumerate(contents.labels[names.index].tolist())
         if label
     ]
-    notes = contents.dropped.report(table, int(np.isfinite(rows).sum()), columns[:1])
+    contents.dropped.check(table, int(np.isfinite(rows).sum()), columns[:1])
+    notes: list[Note] = [*table.notes, *map(str, torn_rows(table.torn))]
     age = Age(Column(0, "the header"), overrides.age_unit or "cycles")
-    return _readers(path, f"{table.format()}, a row for each cell", cells, age, notes)
+    return _readers(path, f"{table.format()}, a row for each cell", cells, age, notes, overrides)
 
 
 def _readers(
-    path: Path, format_: str, cells: Sequence[_Cell], age: Age, notes: list[str]
+    path: Path,
+    format_: str,
+    cells: Sequence[_Cell],
+    age: Age,
+    notes: list[Note],
+    overrides: Overrides,
 ) -> Readers:
-    if twice := [name for name, count in Counter(cell[0] for cell in cells).items() if count > 1]:
+    if twice := [name for name, count in Counter(cell.name for cell in cells).items() if count > 1]:
         raise BatdlError(f"it has two cells named {twice[0]!r}. Rename or remove one.")
+    by_name = {cell.name: cell for cell in cells}
+    measured = {cell.name: (cell.ages, cell.capacities) for cell in cells}
     readers: Readers = {}
-    for name, column, ages, numbers in cells:
-        known = np.isfinite(ages + numbers)
+    for names, said in cells_among(measured, overrides.listed):
+        parts = [by_name[name] for name in names]
+        ages, numbers = np.hstack([measured[name] for name in names])
+        known, column = np.isfinite(ages + numbers), parts[0].column
+        role = "soh" if column.unit == PERCENT else "discharge_capacity"
         unnamed = Column(column.index, "the capacity", column.unit)  # one note for all the cells
-        capacity, assumed = capacities(numbers[known], "capacity", unnamed)
+        capacity, assumed = capacities(numbers[known], role, unnamed)
+        lost = [note for part in parts for note in lost_rows(*part[2:])]
         export = Export(
             path,
             format_,
             len(ages),
-            {"cycle": age.column or column, "discharge_capacity": column},
+            {"cycle": age.column or column, role: column},
             {"cycle": ages[known] * age.size, CAPACITY: capacity},
-            [*notes, *age.notes(), *assumed],
+            [*notes, *age.notes(), *assumed, *said, *lost],
             facts=Facts(age_unit=age.unit),
             age_size=age.size,
+            relative=role == "soh",
         )
-        readers[name] = partial(finished, export, "A wide table needs one row for each age.")
+        readers[names[0]] = partial(finished, export, "A wide table needs one row for each age.")
     return readers

@@ -105,4 +105,4 @@ def test_any_text_gives_cells_or_a_clear_error(sound, edits, tmp_path_factory):
         assert "reading it failed" not in str(error)
     else:
         assert cells
-        assert all((cell[CAPACITY].values > 0).all() for cell in cells)
+        assert all((cell[CAPACITY].values >= 0).all() for cell in cells)

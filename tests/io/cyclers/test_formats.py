@@ -290,7 +290,7 @@ def test_limits_on_size_are_checked_before_reading(tmp_path):
 
 
 def test_a_capacity_without_a_unit_is_reported(tmp_path):
-    cell = read(save({"cycle": [1, 2], "capacity": [2000, 1990]}, tmp_path / "a.csv"))
-    assert cell[CAPACITY].values[0] == 2000
+    cell = read(save({"cycle": [1, 2], "capacity": [600, 590]}, tmp_path / "a.csv"))
+    assert cell[CAPACITY].values[0] == 600
     assert noted(cell, "taken as Ah")
     assert noted(cell, "far from the nominal")

@@ -48,9 +48,10 @@ def test_numbers_that_run_on_are_kept(tmp_path):
 
 def test_tests_run_side_by_side_are_not_taken_for_one_cell(tmp_path):
     save(part(CAPACITIES, start="2024-01-20 10:00"), tmp_path / "batch/a.csv")
-    save(part(CAPACITIES[1:], start="2024-01-20 10:05"), tmp_path / "batch/b.csv")
+    save(part([1.97, 1.95, 1.93], start="2024-01-20 10:05"), tmp_path / "batch/b.csv")
+    assert [cell.cell_id for cell in read_cells(tmp_path, nominal_Ah=2)] == ["a", "b"]
     with pytest.raises(BatdlError, match="same time"):
-        read(tmp_path)
+        read(tmp_path, cell_id="x")
 
 
 def test_a_bad_file_or_a_shared_stem_loses_no_cell(tmp_path):

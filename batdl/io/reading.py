@@ -1,0 +1,266 @@
+"""One call of `read_cells`: each source read into cells, and each cell given its metadata."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from batdl.cell import CAPACITY, Cell
+from batdl.errors import BatdlError
+from batdl.io.cyclers.formats import Overrides
+from batdl.io.cyclers.vocabulary import plain
+from batdl.io.facts import Facts
+from batdl.io.notes import noted, some
+from batdl.io.plausible import DOUBT
+from batdl.io.quantities import Settings
+from batdl.io.roster import Roster
+from batdl.io.screening import Copies, Shelf, in_question
+from batdl.io.sources import Source, together
+from batdl.io.spellings import loose
+from batdl.io.store import read_store
+
+if TYPE_CHECKING:
+    from batdl.io.records import Record
+
+log = logging.getLogger(__name__)
+
+Cache = Callable[[Sequence[Path], str, Callable[[], list[Cell]]], list[Cell]]
+"""Takes some files, a text that stands for how they are read, and what reads them."""
+
+FOLDER = "folder"
+"""The condition that holds a cell's folder, where a folder is a group of cells."""
+
+_WARNINGS = 10  # on implausible cells; the rest are counted
+_FIRST_CYCLES = 5
+
+
+class _IncompleteError(Exception):
+    """Some of a source's cells failed, so the others must not be cached as if they were all."""
+
+    def __init__(self, cells: list[Cell]) -> None:
+        self.cells = cells
+
+
+class _NoNominalError(BatdlError):
+    """No cell can be read, so there is no use in going on to the next."""
+
+
+@dataclass(eq=False)
+class _Held:
+    """Sources whose cells are named inside their files, so that other files may hold more of them.
+
+    Attributes:
+        names: Those of the cells, as `loose` gives them.
+        cells: What fetches each cell.
+        failures: As for `unread`.
+    """
+
+    sources: list[Source]
+    names: set[str] = field(default_factory=set)
+    cells: list[Callable[[], Cell]] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class Reading:
+    """The options are those of `read_cells`. `met` are the names that there were to ignore."""
+
+    roster: Roster
+    overrides: Overrides
+    nominal_Ah: float | None
+    needs_nominal: bool
+    one_cell: bool
+    accept: Sequence[str]
+    unread: MutableMapping[str, str] | None
+    cache: Cache | None
+    met: set[str] = field(default_factory=set)
+    implausible: list[str] = field(default_factory=list)
+    accepted: set[str] = field(default_factory=set)
+    settings: Settings = field(default_factory=Settings)
+    copies: Copies = field(default_factory=Copies)
+
+    def cells(self, stores: list[Path], sources: list[Source]) -> Iterator[tuple[Cell, list[str]]]:
+        """Each cell with its metadata, and the names in it that may give the answer away."""
+        for store in stores:
+            try:
+                stored = read_store(store)
+            except BatdlError as error:
+                self._refuse(store, error, self.unread)
+                continue
+            for cell in stored:
+                yield from self._completed(cell, store, stored=True)
+        for cell, source in self._read(sources):
+            yield from self._completed(cell, source.files[0], stored=False)
+        self.roster.report()
+        if len(self.implausible) > _WARNINGS:
+            log.warning("Implausible too: %s", some(self.implausible[_WARNINGS:]))
+        known = set(map(plain, self.met))
+        for name in (name for name in self.overrides.ignore if plain(name) not in known):
+            log.warning("--ignore %s has no effect: nothing that was read has this name.", name)
+        for name in (name for name in self.accept if name not in self.accepted):
+            log.warning("--accept %s has no effect: no cell that was read has this name.", name)
+
+    def _read(self, sources: list[Source]) -> Iterator[tuple[Cell, Source]]:
+        """The cells of all sources. Those that hold cells of the same names are read as one."""
+        waiting: list[_Held] = []
+        with Shelf() as shelf:
+            for source in sources:
+                held = _Held([source])
+                outer = {
+                    source.name,
+                    *(each.name for own in source.levels.values() for each in own),
+                }
+                for cell in self._cached(source, held):
+                    if cell.cell_id in outer and not held.cells and len(held.names) < 2:
+                        yield cell, source
+                    else:
+                        held.names.add(loose(cell.cell_id))
+                        held.cells.append(shelf.put(cell))
+                for other in [other for other in waiting if other.names & held.names]:
+                    waiting.remove(other)
+                    held = _Held([*other.sources, *held.sources], other.names | held.names)
+                waiting.append(held)
+            for held in waiting:
+                source, cells = held.sources[0], (fetch() for fetch in held.cells)
+                if len(held.sources) > 1:
+                    source = together(held.sources)
+                    cells = (cell for cell in self._cached(source, held))
+                yield from ((cell, source) for cell in cells)
+                if self.unread is not None:
+                    self.unread.update(held.failures)
+
+    def _completed(self, cell: Cell, path: Path, stored: bool) -> Iterator[tuple[Cell, list[str]]]:
+        try:
+            facts, guesses = self.roster.claim(cell.cell_id, path.name)
+        except BatdlError as error:
+            self._refuse(f"{cell.cell_id} in {path}", error, self.unread)
+            return
+        if facts.status:
+            self.met.add("status")
+            facts = replace(facts, status="") if self.overrides.ignores("status") else facts
+        cell = facts.applied(cell) if facts != Facts() else cell
+        if not stored:
+            cell = noted(cell, [*guesses, *self.copies.doubts(cell)])
+            cell = self.settings.shared(cell, facts.conditions)
+        cell = self._accepted(cell)
+        names = [*cell.channels, *cell.conditions]
+        self.met.update(names)
+        if ignored := [name for name in names if self.overrides.ignores(name)]:
+            cell = cell.without(ignored)
+        if not stored and (found := [note for note in cell.notes if note.startswith(DOUBT)]):
+            self.implausible.append(cell.cell_id)
+            for note in found if len(self.implausible) <= _WARNINGS else ():
+                log.warning("%s: %s", cell.cell_id, note)
+        yield cell, [n for n in in_question(cell) if not stored or n in facts.conditions]
+
+    def _accepted(self, cell: Cell) -> Cell:
+        """The cell without its doubts, if the user has checked it. Its notes stay."""
+        names = {n for n in self.accept if n == cell.cell_id or fnmatchcase(cell.cell_id, n)}
+        if not names:
+            return cell
+        self.accepted |= names
+        notes = [f"accepted as read, though {n}" if n.startswith(DOUBT) else n for n in cell.notes]
+        return replace(cell, doubts=(), notes=tuple(notes))
+
+    def _cached(self, source: Source, held: _Held) -> Iterable[Cell]:
+        if self.cache is None:
+            return self._source(source, held)
+
+        def read() -> list[Cell]:
+            cells = list(self._source(source, held))
+            if held.failures:
+                raise _IncompleteError(cells)
+            return cells
+
+        self.met.update(self.overrides.ignore)
+        nominal = (self.nominal_Ah, self.needs_nominal, self.roster.bearing(source.name))
+        settings = (source.name, [*source.levels.values()], self.one_cell, self.overrides, nominal)
+        try:
+            return self.cache(source.files, repr(settings), read)
+        except _IncompleteError as incomplete:
+            return incomplete.cells
+
+    def _source(self, source: Source, held: _Held) -> Iterator[Cell]:
+        from batdl.io.parting import cells_in  # a store needs none of the parsers
+        from batdl.io.records import blamed_on, open_records
+
+        whole = source.files[0] if len(source.files) == 1 else source.name
+        failures = None if self.unread is None else held.failures
+        try:
+            with open_records(source.files, self.overrides) as records:
+                if len(records) > 1 and self.one_cell:
+                    raise BatdlError(
+                        f"{whole}: it holds several cells ({records[0].name} and "
+                        f"{records[1].name}). Leave out --cell-id."
+                    )
+                self.met.update(*(record.headers for record in records[:1]))
+                held.names |= {loose(record.name) for record in records if record.several}
+                with blamed_on(whole):
+                    records = [
+                        own for r in records for own in cells_in(r, source, self.overrides.lists)
+                    ]
+                for record in records:
+                    try:
+                        yield self._cell(record, source)
+                    except BatdlError as error:
+                        named = record.several or record.label
+                        self._refuse(record.source() if named else whole, error, failures)
+        except BatdlError as error:
+            self._refuse(whole, error, failures)
+
+    def _cell(self, record: Record, source: Source) -> Cell:
+        from batdl.io.cyclers.assemble import assemble
+        from batdl.io.records import blamed_on
+
+        exports, notes = record.read()
+        own, name = exports[0].facts, record.label or source.name
+        by_column = not exports[0].samples and record.name and "cell_id" in record.headers
+        if not record.label and (
+            record.several
+            or (not self.one_cell and self.roster.prefers(record.name, name, by_column))
+        ):
+            name = record.name
+        facts = self.roster.find(name, source.files[0].name)
+        nominal_Ah = facts.nominal_Ah or own.nominal_Ah or self.nominal_Ah
+        if nominal_Ah is None and self.needs_nominal and not self.roster.has_nominal():
+            raise _NoNominalError(
+                "The nominal capacity is needed, since end of life is a share of it. Give "
+                "--nominal-ah, or a nominal_Ah column in --metadata."
+            )
+        with blamed_on(record.source()):
+            if nominal_Ah is None and self.needs_nominal:
+                unlisted = ", as it has no row of that name" * (not self.roster.entry(name))
+                raise BatdlError(
+                    f"the metadata gives no nominal capacity for {name}{unlisted}. Add it, or give "
+                    "--nominal-ah for all such cells."
+                )
+            history = assemble(exports, notes, nominal_Ah, self.overrides.age_unit)
+            first = history.cycles[CAPACITY][history.cycles["used"]][:_FIRST_CYCLES]
+            if not first.size:
+                raise BatdlError("it has no whole discharge. Export more of the test.")
+            if nominal_Ah is None:
+                history.notes.append("there is no nominal capacity: the first capacity stands in")
+                history = replace(history, nominal_Ah=float(f"{np.max(first):.4g}"))
+            cell = history.cell(name)
+            if exports[0].age_size != 1 and (facts.cycle_life or own.cycle_life):
+                raise BatdlError(
+                    f"its age is converted to {cell.age_unit}, so the unit of its cycle_life is "
+                    f"in doubt. Give both in {cell.age_unit}."
+                )
+        if record.folder:
+            return replace(cell, conditions={FOLDER: record.folder, **cell.conditions})
+        return cell
+
+    @staticmethod
+    def _refuse(
+        source: Path | str, error: BatdlError, failures: MutableMapping[str, str] | None
+    ) -> None:
+        if failures is None or isinstance(error, _NoNominalError):
+            raise error
+        failures[str(source)] = str(error).removeprefix(f"{source}: ")
