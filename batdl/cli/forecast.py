@@ -15,6 +15,7 @@ from batdl.errors import BatdlError
 from batdl.preprocess.reference import REFERENCES
 
 if TYPE_CHECKING:
+    from batdl.report.cells import Entry
     from batdl.report.page import Page
     from batdl.run.campaign.campaign import Campaign
 
@@ -23,6 +24,9 @@ log = logging.getLogger(__name__)
 _DEMO_FOLDER = Path("outputs", "demo")
 _DEMO_WEEK = 100  # cycles
 _MOST_ROWS = 20
+_OPTIONS = (
+    "spec", "confidence", "group_by", "model", "eol_fraction", "eol_reference", "initial_cycle"
+)  # fmt: skip
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,6 +60,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=REFERENCES,
         help="the capacity that it is a share of; default: nominal",
     )
+    add(
+        "--initial-cycle",
+        type=float,
+        metavar="AGE",
+        help="the age whose capacity is the initial one; implies --eol-reference initial",
+    )
     add("--overwrite", action="store_true", help="replace another command's results in DIR")
     add("--demo", action="store_true", help="run on a simulated campaign, in place of PATH")
 
@@ -72,10 +82,11 @@ def run(args: argparse.Namespace) -> int:
         raise BatdlError("--confidence is about reaching a spec. Give --spec too.")
     from batdl.run.campaign.outputs import open_folder, write_campaign
 
+    if args.initial_cycle is not None and args.eol_reference is None:
+        args.eol_reference = "initial"
     out = args.out or _DEMO_FOLDER
     open_folder(out, args.overwrite, args.demo)
-    names = ("spec", "confidence", "group_by", "model", "eol_fraction", "eol_reference")
-    options = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    options = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
     campaign = _demo(out, options) if args.demo else _own(args, options)
     _show(campaign, write_campaign(campaign, out, args.overwrite))
     print(f"\nReport: {out / 'report.html'}")
@@ -86,6 +97,7 @@ def _own(args: argparse.Namespace, options: dict[str, Any]) -> Campaign:
     from batdl.io.importer import read_cells
     from batdl.run.campaign.cache import ReadCache
     from batdl.run.campaign.campaign import forecast_campaign
+    from batdl.run.campaign.page import gathered_notes
 
     if args.out.resolve() in [path.resolve() for path in args.paths]:
         raise BatdlError(
@@ -109,9 +121,13 @@ def _own(args: argparse.Namespace, options: dict[str, Any]) -> Campaign:
             cache.files_read,
             cache.files_unchanged,
         )
-    show_notes(campaign.notes, logging.INFO)
+    show_notes(gathered_notes(campaign), logging.INFO)
     show_notes(campaign.left_out, logging.WARNING)
-    return replace(campaign, left_out=[*failures, *campaign.left_out])
+    return replace(
+        campaign,
+        left_out=[*failures, *campaign.left_out],
+        reasons_left_out={**unread, **campaign.reasons_left_out},
+    )
 
 
 def _demo(out: Path, options: dict[str, Any]) -> Campaign:
@@ -129,22 +145,34 @@ def _demo(out: Path, options: dict[str, Any]) -> Campaign:
 
 
 def _show(campaign: Campaign, page: Page) -> None:
+    from batdl.report.notes import gathered
     from batdl.report.tables import forecast_table
-    from batdl.run.campaign.page import group_table
+    from batdl.run.campaign.page import counts, group_table
     from batdl.run.notices import inputs_line
 
     assert page.cells is not None
     log.info("%s", inputs_line(campaign.inputs, "--ignore NAME"))
-    tables = [forecast_table(page.cells.entries, drivers=0)] if campaign.forecasts else []
+    running = [_brief(entry) for entry in page.cells.entries if entry.status == "running"]
+    tables = [forecast_table(running, drivers=0)] if running else []
     for table in (*tables, group_table(campaign)):
         more = f"The report has all {len(table.rows):,}. " * (len(table.rows) > _MOST_ROWS)
         print_table(replace(table, rows=table.rows[:_MOST_ROWS], caption=more + table.caption))
-    running = len(campaign.forecasts)
+    warnings = gathered((e.cell.cell_id, e.warning) for e in campaign.entries if e.warning)
+    if warnings:
+        rest = len(warnings) - _MOST_ROWS
+        more = [f"all_cells.csv has {rest:,} more."] * (rest > 0)
+        print("\nWarnings, which bar any advice to stop", *warnings[:_MOST_ROWS], *more, sep="\n")
     kind = "SIMULATED cells" if campaign.simulated else "Cells"
-    print(
-        f"\n{kind}: {running} running, {len(campaign.entries) - running} finished. {page.summary}"
-    )
+    tally = ", ".join(f"{count} {status}" for status, count in counts(campaign).items())
+    print(f"\n{kind}: {tally}. {page.summary}")
     if campaign.backtest.enough:
         print(campaign.backtest)
     for alert in page.alerts:
         print(f"- {alert.title}. {alert.text}")
+
+
+def _brief(entry: Entry) -> Entry:
+    """A warning is too long for a table's column."""
+    if not entry.forecast or not entry.warning:
+        return entry
+    return replace(entry, forecast=replace(entry.forecast, out_of_domain="see below"))

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 SHAPE_GRID = np.linspace(0, 1, 201)
 _MOST_POINTS = 2000
+_MOST_CYCLES = 100_000  # a limit: a longer curve does not list every cycle
 _SMOOTHING = 9  # points in the running median of the record
 _LEAST_MARGIN = 1e-3  # of nominal capacity
 
@@ -26,10 +27,10 @@ _LEAST_MARGIN = 1e-3  # of nominal capacity
 def future_cycles(start: float, last: float, unit: str = "cycles") -> np.ndarray:
     """The whole ages after `start`, up to `last` rounded up.
 
-    Every cycle is listed. Other units can run to millions, and are thinned to 2,000 even steps.
+    Every cycle is listed, up to 100,000. Other units and longer spans get 2,000 even steps.
     """
     first, end = math.floor(start) + 1, math.ceil(last)
-    if unit == "cycles" or end - first < _MOST_POINTS:
+    if end - first < (_MOST_CYCLES if unit == "cycles" else _MOST_POINTS):
         return np.arange(first, end + 1)
     return np.linspace(first, end, _MOST_POINTS).round().astype(np.int64)
 

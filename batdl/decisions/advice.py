@@ -12,6 +12,7 @@ from batdl.errors import BatdlError
 from batdl.forecast import Forecast
 
 CONFIDENCE = 0.95
+WARNED = "it has a warning"
 
 
 class Advice(StrEnum):
@@ -56,7 +57,7 @@ class Spec:
             )
 
     def judge(self, forecasts: Sequence[Forecast], doubt: str = "") -> list[Verdict]:
-        """A verdict for each running cell.
+        """A verdict for each running cell. A forecast with a warning stops no test, at any age.
 
         Args:
             doubt: Why no test should stop on these forecasts, if there is a reason.
@@ -65,16 +66,17 @@ class Spec:
         return [self._verdict(forecast, chance, doubt) for forecast, chance in pairs]
 
     def _verdict(self, forecast: Forecast, chance: float, doubt: str) -> Verdict:
-        if (forecast.age or 0) >= self.life:
-            return Verdict(chance, Advice.HAS_PASSED)
-        if max(chance, 1 - chance) < self.confidence:
+        passed = (forecast.age or 0) >= self.life
+        if not passed and max(chance, 1 - chance) < self.confidence:
             return Verdict(chance, Advice.CONTINUE)
+        if forecast.out_of_domain:
+            return Verdict(chance, Advice.CONTINUE, WARNED)
+        if passed:
+            return Verdict(chance, Advice.HAS_PASSED)
         # Doubtful forecasts tend to be wrong all together, and stopping on them would keep the
         # campaign from ever finding out.
         if forecast.extrapolated:
             doubt = "no finished cell stands behind the forecast"
-        elif forecast.out_of_domain:
-            doubt = "the forecast carries a warning"
         if doubt:
             return Verdict(chance, Advice.CONTINUE, doubt)
         return Verdict(chance, Advice.WILL_PASS if chance > 0.5 else Advice.WILL_FAIL)

@@ -47,7 +47,7 @@ class Truth:
     @classmethod
     def for_model(cls, model: Model, cell: Cell) -> Truth:
         """By this model's window and its definition of end of life."""
-        cell = with_reference(cell, model.eol_reference)
+        cell = with_reference(cell, model.eol_reference, model.initial_cycle)
         truth = cls.of(cell, model.early_cycles, model.eol_fraction)
         return truth if model.early_life else replace(truth, seen=-np.inf)
 

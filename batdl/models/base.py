@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import logging
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -41,11 +43,16 @@ class Model(ABC):
 
     `fit` and `predict` cut each cell at `early_cycles`, repair it and put its curves on the
     training grid before a subclass sees it, so no subclass can read a later cycle.
+
+    Attributes:
+        initial_cycle: Under `eol_reference=initial`, the age whose capacity is the initial one.
+            By default that is the median of the first five cycles, or the first check-up.
     """
 
     early_cycles: int = 100
     eol_fraction: float = 0.8
     eol_reference: str = "nominal"
+    initial_cycle: float | None = None
 
     fewest_cells: ClassVar[int] = 3
     shortest_window: ClassVar[int] = FEWEST_CYCLES
@@ -65,6 +72,11 @@ class Model(ABC):
             raise BatdlError(
                 f"eol_reference must be {' or '.join(REFERENCES)}, not {self.eol_reference!r}."
             )
+        if (cycle := self.initial_cycle) is not None:
+            if not isinstance(cycle, Real) or not 0 <= cycle < math.inf:
+                raise BatdlError(f"initial_cycle must be an age, such as 3, not {cycle!r}.")
+            if self.eol_reference != "initial":
+                raise BatdlError("initial_cycle has a meaning only with eol_reference=initial.")
         self._domain: Domain | None = None
 
     # What a subclass defines.
@@ -140,7 +152,7 @@ class Model(ABC):
 
     def view(self, cell: Cell) -> Cell:
         """What the model may see of a cell. Its notes list the repairs."""
-        cell = with_reference(cell, self.eol_reference)
+        cell = with_reference(cell, self.eol_reference, self.initial_cycle)
         names = self.channels_shown(cell)
         if self.early_life:
             return early_window(cell, self.early_cycles, names)
@@ -152,6 +164,9 @@ class Model(ABC):
             lacks = f"it lacks the channel{'s' * (len(missing) > 1)} {', '.join(missing)}"
             other = CAPACITY in view and not self.any_size
             return [lacks + " (model=ensemble needs capacity alone)" * other]
+        if (cycle := self.initial_cycle) and CAPACITY in view and view[CAPACITY].cycle[-1] < cycle:
+            when = list_cycles([cycle], view.age_unit)
+            return [f"the record that the model reads ends before {when}, its initial_cycle"]
         if not self.early_life:
             return []
         for name in self.needs:
@@ -239,7 +254,8 @@ class Model(ABC):
 
     def fade(self, cell: Cell) -> Fade:
         """A cell's whole record and its life, by this model's definition of end of life."""
-        return observed_fade(with_reference(cell, self.eol_reference), self.eol_fraction)
+        cell = with_reference(cell, self.eol_reference, self.initial_cycle)
+        return observed_fade(cell, self.eol_fraction)
 
     def example(self, cell: Cell) -> Example:
         return Example(self.view(cell), self.fade(cell))

@@ -4,21 +4,31 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import ClassVar, Self
 
+import numpy as np
+
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell
+from batdl.errors import BatdlError
 from batdl.features.covariates import Covariates, other_channels
 from batdl.forecast import Forecast
 from batdl.models.base import Model, State
 from batdl.models.ensemble.unstarted import Unstarted
+from batdl.preprocess.labels import Example
+from batdl.training.context import Context
+from batdl.uncertainty.domain import Domain
+
+_LIKE_WINDOW = 0.1  # a limit: the ends of like voltage windows differ by this share of their width
 
 
 @dataclass(kw_only=True, eq=False)
 class CampaignModel(Model):
     """Reads conditions, any channel and check-ups, and warns where a paper's model would refuse.
 
-    A cell with conditions and no capacity is a test that has not begun.
+    A cell with conditions and no capacity is a test that has not begun. A cell whose curves
+    are missing, or lie in another voltage window than most, is forecast without them.
 
     Attributes:
         curves: Read discharge curves if most training cells have them.
@@ -54,6 +64,26 @@ class CampaignModel(Model):
         others = other_channels(cell) if self._domain is None else self._covariates.channels
         return (*self.reads, *others)
 
+    def view(self, cell: Cell) -> Cell:
+        view = super().view(cell)
+        if self._domain is not None and _in_other_window(view, self._domain):
+            return _without_curves(view)
+        return view
+
+    def fit_examples(
+        self, train: Sequence[Example], val: Sequence[Example], context: Context
+    ) -> Self:
+        odd = _odd_windows([each.cell for each in (*train, *val) if CAPACITY_CURVE in each.cell])
+        train, val = (
+            [Example(_without_curves(e.cell), e.fade) if e.cell in odd else e for e in examples]
+            for examples in (train, val)
+        )
+        return super().fit_examples(train, val, context)
+
+    def _why_no_curves(self, view: Cell) -> str:
+        """Why the model cannot read this cell's discharge curves, or ""."""
+        return "" if CAPACITY_CURVE in view else "it has none in the model's voltage window"
+
     def check(self, cell: Cell) -> list[str]:
         if self._has_not_begun(cell):
             return self.domain.misfits(cell, any_size=True)
@@ -74,6 +104,9 @@ class CampaignModel(Model):
 
     def _with_warnings(self, forecast: Forecast, cell: Cell) -> Forecast:
         reasons = [*self.domain.warnings(cell), self._covariates.missing(cell)]
+        reads_curves = CAPACITY in cell and CAPACITY_CURVE in self.inputs_read[0]
+        if reads_curves and (why := self._why_no_curves(cell)):
+            reasons.append(f"it was forecast without discharge curves, since {why}")
         reasons.append(forecast.out_of_domain or "")
         return replace(forecast, out_of_domain="; ".join(filter(None, reasons)))
 
@@ -85,3 +118,30 @@ class CampaignModel(Model):
         self._covariates = Covariates(**state.get("covariates", {}))
         self._unstarted = Unstarted(**state["unstarted"]) if state.get("unstarted") else None
         return super().restore(state)
+
+
+def _without_curves(view: Cell) -> Cell:
+    return replace(view, channels={n: c for n, c in view.channels.items() if n != CAPACITY_CURVE})
+
+
+def _in_other_window(view: Cell, domain: Domain) -> bool:
+    if CAPACITY_CURVE not in view:
+        return False
+    curves = replace(
+        view, channels={CAPACITY_CURVE: view[CAPACITY_CURVE]}, age_unit=domain.age_unit
+    )
+    return bool(domain.misfits(curves, any_size=True))
+
+
+def _odd_windows(cells: Sequence[Cell]) -> set[Cell]:
+    """Where no one voltage grid suits all cells, those outside the largest set of like windows."""
+    if not cells:
+        return set()
+    with suppress(BatdlError):
+        domain = Domain.of(cells)
+        if not any(_in_other_window(cell, domain) for cell in cells):
+            return set()
+    ends = np.array([np.take(cell[CAPACITY_CURVE].voltage_V, [0, -1]) for cell in cells])
+    like = np.abs(ends[:, None] - ends).max(axis=2) <= -_LIKE_WINDOW * np.diff(ends)
+    usual = like[like.sum(axis=1).argmax()]
+    return {cell for cell, kept in zip(cells, usual, strict=True) if not kept}

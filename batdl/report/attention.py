@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from batdl.report.cells import Entry
+from batdl.report.notes import listed
 
 Level = Literal["good", "bad", "warning", "note"]
 
@@ -42,8 +43,17 @@ def forecast_alerts(entries: Sequence[Entry], left_out: Sequence[str] = ()) -> l
     if left_out:
         more = f" “Cells left out”, below, lists all {len(left_out)}." * (len(left_out) > 1)
         alerts.append(Alert("bad", "Not every cell has a forecast", left_out[0] + more))
+    doubted = listed(entry.cell.cell_id for entry in entries if entry.doubts)
     return [
         *alerts,
+        *about(
+            entries,
+            lambda entry: entry.doubts,
+            "warning",
+            "{} in doubt",
+            f"The record of {doubted} rests on a guess. Each cell's view says which, and what "
+            "would settle it.",
+        ),
         *about(
             entries,
             lambda entry: entry.forecast and entry.forecast.extrapolated,
@@ -54,10 +64,11 @@ def forecast_alerts(entries: Sequence[Entry], left_out: Sequence[str] = ()) -> l
         ),
         *about(
             entries,
-            lambda entry: entry.forecast and entry.forecast.out_of_domain,
+            lambda entry: entry.warning and not entry.doubts,
             "warning",
             "{} with a warning",
-            "The error may be larger than usual. Each cell's view says what is unusual.",
+            "The error may be larger than usual. Each cell's view says what is unusual. Check its "
+            "record and metadata; if they are right, it takes more cells like it.",
         ),
         *about(
             entries,

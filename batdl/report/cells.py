@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from batdl.decisions.grouping import default_grouping, group_labels, joined, shown, varied
+from batdl.report.notes import gathered
 
 if TYPE_CHECKING:
-    from batdl.cell import Cell
+    from batdl.cell import Cell, Doubt
     from batdl.decisions.advice import Verdict
     from batdl.decisions.groups import Group
     from batdl.forecast import Forecast
@@ -40,9 +41,11 @@ class Entry:
     """One row of the table: a cell, what was measured, and its forecast if it has one.
 
     Attributes:
-        cell: Only its name, protocol, batch, conditions and age unit are read.
+        cell: Only its name, protocol, batch, conditions, age unit and status are read.
         read_until: The age up to which the model was shown the capacity.
         earlier: Oldest first.
+        doubts: The guesses that its age or life rests on. A forecast's warning repeats them.
+        notes: What was repaired or assumed.
     """
 
     cell: Cell
@@ -52,6 +55,22 @@ class Entry:
     read_until: float | None = None
     verdict: Verdict | None = None
     earlier: Sequence[Earlier] = ()
+    doubts: Sequence[Doubt] = ()
+    notes: Sequence[str] = ()
+
+    @property
+    def status(self) -> str:
+        """`finished`, `stopped` (taken off test alive) or `running`."""
+        if self.fade.life is not None:
+            return "finished"
+        return "stopped" if self.cell.status == "stopped" else "running"
+
+    @property
+    def warning(self) -> str:
+        """What is doubtful about the cell or its forecast, or ""."""
+        if self.forecast:
+            return self.forecast.out_of_domain or ""
+        return " ".join(map(str, self.doubts)).strip().removesuffix(".")
 
     @property
     def life(self) -> float | None:
@@ -122,6 +141,10 @@ def _row(entry: Entry, points: int) -> dict[str, Any]:
         "read": entry.read_until,
         "earlier": [each._asdict() for each in entry.earlier],
         "moved": entry.moved,
+        "stopped": entry.status == "stopped" or None,
+        "doubted": bool(entry.doubts) or None,
+        "warning": entry.warning or None,
+        "notes": gathered(("", note) for note in entry.notes) or None,
     }
     if entry.forecast:
         row |= _forecast(entry.forecast)
@@ -148,7 +171,6 @@ def _forecast(forecast: Forecast) -> dict[str, Any]:
             ages, *(np.interp(ages, forecast.cycle, c) for c in curves if c is not None)
         ),
         "drivers": [(name, round(math.expm1(change), 4)) for name, change in drivers],
-        "warning": forecast.out_of_domain or None,
         "extrapolated": forecast.extrapolated or None,
         **({} if forecast.age is None else {"read": forecast.age}),
     }

@@ -81,7 +81,8 @@ def format_chance(probability: float) -> str:
 
 def end_of_life(model: Model) -> str:
     """A model's definition of end of life, in words."""
-    return f"{100 * model.eol_fraction:g}% of {model.eol_reference} capacity"
+    when = "" if model.initial_cycle is None else f" (that at age {model.initial_cycle:g})"
+    return f"{100 * model.eol_fraction:g}% of {model.eol_reference} capacity{when}"
 
 
 def filled_table(title: str, columns: Mapping[str, Sequence[str]], caption: str = "") -> Table:

@@ -1,13 +1,10 @@
-"""What a command tells of its inputs: what the model read, and what is doubtful about a cell."""
+"""What a command tells of its inputs: what the model read, and what it did not."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from batdl.cell import Cell
-from batdl.forecast import Forecast
-from batdl.io.plausible import DOUBT
 from batdl.models.base import Model
 from batdl.run.scoring import names_in
 
@@ -24,12 +21,3 @@ def inputs_line(inputs: dict[str, str], option: str) -> str:
     """`inputs_read` for the terminal, with the option that leaves one out."""
     lists = " ".join(f"{title}: {names}." for title, names in inputs.items())
     return f"{lists} Leave any out with {option}.".lstrip()
-
-
-def with_warnings(forecast: Forecast, cell: Cell, *others: str) -> Forecast:
-    """The forecast, warning also of the cell's implausible readings and of these other things."""
-    doubts = [note for note in cell.notes if note.startswith(DOUBT)]
-    if not any((*others, *doubts)):
-        return forecast
-    reasons = filter(None, (*others, forecast.out_of_domain, *doubts))
-    return replace(forecast, out_of_domain="; ".join(reasons))

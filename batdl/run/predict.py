@@ -8,8 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from batdl.atomic import together
 from batdl.cell import CAPACITY, Cell
 from batdl.console import print_table, show_notes
+from batdl.decisions.checks import checked, doubts_of
 from batdl.errors import BatdlError
 from batdl.evaluation.metrics import Truth
 from batdl.evaluation.results import Record
@@ -19,9 +21,9 @@ from batdl.report.accuracy import accuracy_plots, scored
 from batdl.report.attention import counted, forecast_alerts
 from batdl.report.cells import CellTable, Entry
 from batdl.report.csv_files import prediction_columns, write_columns, write_curves
+from batdl.report.notes import gathered
 from batdl.report.page import Page, write_page
 from batdl.report.tables import end_of_life, forecast_table
-from batdl.run.notices import with_warnings
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +58,7 @@ def predict_to_folder(
         The exit status: 1 if any cell or file got no forecast.
     """
     require_free(out, overwrite)
-    views, kept, truths, refusals, repairs = [], [], [], [], []
+    views, kept, truths, refusals, notes = [], [], [], [], []
     simulated = model.domain.simulated
     for cell in cells:
         if reasons := model.check(cell):
@@ -65,7 +67,7 @@ def predict_to_folder(
         views.append(model.view(cell))
         kept.append(cell.without(set(cell.channels) - {CAPACITY}))
         truths.append(Truth(fade_of(model, cell)))
-        repairs += [f"{cell.cell_id}: {note}" for note in (*cell.notes, *views[-1].notes)]
+        notes.append((*cell.notes, *views[-1].notes))
         simulated |= cell.simulated
     refusals += [f"No forecast for {name}: {why}" for name, why in (unread or {}).items()]
     for refusal in refusals:
@@ -74,21 +76,20 @@ def predict_to_folder(
         raise BatdlError(
             "No cell fits this model. Mend the causes above, or train on cells like these."
         )
+    repairs = gathered((c.cell_id, n) for c, own in zip(kept, notes, strict=True) for n in own)
     show_notes(repairs, logging.INFO)
 
     forecasts = [
-        with_warnings(forecast, cell, model.outlived(cell, forecast))
-        for cell, forecast in zip(kept, model.predict_views(views), strict=True)
+        checked(forecast, cell, truth.fade, [model.outlived(cell, forecast)])
+        for cell, truth, forecast in zip(kept, truths, model.predict_views(views), strict=True)
     ]
     records = [
         Record("predict", 0, 0, f, truth) for f, truth in zip(forecasts, truths, strict=True)
     ]
-    write_columns(prediction_columns(records), out / "predictions.csv", simulated)
-    write_curves(records, out / "curves.csv", simulated)
     read_until = model.early_cycles if model.early_life else None
     entries = [
-        Entry(cell, record.truth.fade, record.forecast, read_until=read_until)
-        for cell, record in zip(kept, records, strict=True)
+        Entry(cell, t.fade, forecast, "", read_until, doubts=doubts_of(cell, t.fade), notes=own)
+        for cell, t, forecast, own in zip(kept, truths, forecasts, notes, strict=True)
     ]
     unit = model.domain.age_unit
     page = Page(
@@ -101,7 +102,10 @@ def predict_to_folder(
         sections={"Accuracy on the finished cells": accuracy_plots(scored(records), unit)},
         notes={"Cells left out": refusals, "Repairs and notes": repairs},
     )
-    write_page(page, out / "report.html")
+    with together(out) as scratch:
+        write_columns(prediction_columns(records), scratch / "predictions.csv", simulated)
+        write_curves(records, scratch / "curves.csv", simulated)
+        write_page(page, scratch / "report.html")
     print_table(forecast_table(entries))
     if simulated:
         log.warning("The cells, or those that the model was trained on, are simulated.")

@@ -161,7 +161,8 @@ class Scoring:
         finished = [cell for cell in train if self._truths[cell].fade.life is not None]
         examples = [
             Example(
-                with_reference(cell, model.eol_reference).until(None, []), self._truths[cell].fade
+                with_reference(cell, model.eol_reference, model.initial_cycle).until(None, []),
+                self._truths[cell].fade,
             )
             for cell in self._alive(finished, age) or finished
         ]

@@ -228,5 +228,5 @@ def test_the_demo_is_labelled_simulated_and_needs_no_heavy_library(tmp_path):
     said = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
     assert "SIMULATED" in said and "will pass" in said and said.endswith("set()\n")
     tables = {p.stem: pd.read_csv(p) for p in (tmp_path / "outputs/demo").glob("*.csv")}
-    assert len(tables) == 4 and all(each.simulated.all() for each in tables.values())
+    assert len(tables) == 5 and all(each.simulated.all() for each in tables.values())
     assert tables["predictions"].life_change.notna().all()

@@ -56,9 +56,11 @@ def test_the_probability_agrees_with_the_interval(age, remaining, shorter, longe
 def test_a_test_stops_once_the_spec_is_outside_its_interval(spec, advice):
     running = forecast(1000, 900, 1200, age=500)
     assert Spec(spec).judge([running])[0].advice == advice
-    doubtful = [replace(running, extrapolated=True), replace(running, out_of_domain="it is hot")]
+    (warned,) = Spec(spec).judge([replace(running, out_of_domain="it is hot")])
+    assert warned.advice == Advice.CONTINUE
+    extrapolated = Spec(spec).judge([replace(running, extrapolated=True)])
     unproven = Spec(spec).judge([running], doubt="too few cells have finished")
-    for verdict in (*Spec(spec).judge(doubtful), *unproven, *Spec(spec, 0.99).judge([running])):
+    for verdict in (*extrapolated, *unproven, *Spec(spec, 0.99).judge([running])):
         assert verdict.advice == (Advice.HAS_PASSED if spec == 500 else Advice.CONTINUE)
 
 

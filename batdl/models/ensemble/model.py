@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from batdl.models.ensemble import explain
 from batdl.models.ensemble.drivers import shapley_values, topics_of
 from batdl.models.ensemble.encoding import Blocks, Encoder, join, take
 from batdl.models.ensemble.fitting import fit_stack
+from batdl.models.ensemble.imputation import with_imputed_curves
 from batdl.models.ensemble.member import Member, grouped, require_blocks
 from batdl.models.ensemble.novelty import Novelty
 from batdl.models.ensemble.shapes import Shapes, draw_forecast
@@ -32,7 +34,7 @@ from batdl.preprocess.labels import Example, Fade
 from batdl.preprocess.repair import list_cycles
 from batdl.preprocess.window import too_few_check_ups
 from batdl.training.context import Context
-from batdl.uncertainty.calibration import replicate_groups, require_folds
+from batdl.uncertainty.calibration import conformal_bound, replicate_groups, require_folds
 
 log = logging.getLogger(__name__)
 
@@ -73,8 +75,12 @@ class Ensemble(CampaignModel):
 
     @property
     def needs(self) -> tuple[str, ...]:
-        """Capacity, and the discharge curves too once it has been fitted to them."""
-        return (CAPACITY,) if self._offsets_V is None else (CAPACITY, CAPACITY_CURVE)
+        return (CAPACITY,)
+
+    @property
+    def inputs_read(self) -> tuple[Sequence[str], Sequence[str]]:
+        (capacity, *channels), conditions = super().inputs_read
+        return (capacity, *[CAPACITY_CURVE] * (self._offsets_V is not None), *channels), conditions
 
     def view(self, cell: Cell) -> Cell:
         view = super().view(cell)
@@ -85,6 +91,11 @@ class Ensemble(CampaignModel):
 
     def too_few_rows(self, view: Cell, name: str) -> str:
         return too_few_check_ups(view, name, self.early_cycles)
+
+    def _why_no_curves(self, view: Cell) -> str:
+        if reason := super()._why_no_curves(view):
+            return reason
+        return "it has too few in the early window" * bool(self.too_few_rows(view, CAPACITY_CURVE))
 
     def meet(self, views: Sequence[Cell]) -> None:
         """Count cells like these as in domain from now on, and their batches as known."""
@@ -133,16 +144,16 @@ class Ensemble(CampaignModel):
 
     def _choose_channels(self, train: list[Example]) -> list[Example]:
         """Decide whether to read curves, and return the cells that have all that is read."""
-        self._offsets_V = np.zeros(0)  # so that `shortcomings` asks for curves
-        lacks = {each: self.shortcomings(each.cell) for each in train}
+        lacks = {each: self._why_no_curves(each.cell) for each in train}
         whole = [each for each in train if not lacks[each]]
         finished = sum(each.fade.life is not None for each in whole)
         if 2 * len(whole) < len(train) or finished < self.fewest_cells:
             self._offsets_V = None
             return train
-        for each, reasons in lacks.items():
-            if reasons:
-                log.warning("Left out %s: %s.", each.cell.cell_id, "; ".join(reasons))
+        for each, reason in lacks.items():
+            if reason:
+                name = each.cell.cell_id
+                log.warning("Left out %s: the model learns from curves, and %s.", name, reason)
         self._offsets_V = reading_offsets([each.cell for each in whole])
         return whole
 
@@ -153,7 +164,10 @@ class Ensemble(CampaignModel):
         log_life = self._stack.log_life(by_member, novelty)
         new_batch = np.array([cell.batch not in self._batches for cell in cells])
         replicate = np.isin([cell.protocol for cell in cells], self._protocols)
-        reach = np.exp(self._stack.half_width(by_member, novelty, new_batch, replicate))
+        half_width = self._stack.half_width(by_member, novelty, new_batch, replicate)
+        if (imputed := self._lack_curves(cells)).any():
+            half_width = np.hypot(half_width, imputed * self._imputation_error())
+        reach = np.exp(half_width)
         shapes = self._shapes.predict(_shape_inputs(features, blocks, log_life))
         drivers = self._drivers(features, novelty)
         strange = novelty > self._novelty.limit
@@ -181,9 +195,32 @@ class Ensemble(CampaignModel):
             )
         return forecasts
 
+    def _lack_curves(self, cells: Sequence[Cell]) -> np.ndarray:
+        read = self._offsets_V is not None
+        return np.array([read and bool(self._why_no_curves(cell)) for cell in cells])
+
     def _measure(self, cells: Sequence[Cell]) -> Features:
-        settings = self.early_cycles, self.eol_fraction, self._offsets_V, self._covariates
-        return measure(cells, *settings)
+        def measured(rows: np.ndarray, offsets_V: np.ndarray | None) -> Features:
+            chosen = list(compress(cells, rows))
+            return measure(
+                chosen, self.early_cycles, self.eol_fraction, offsets_V, self._covariates
+            )
+
+        lack = self._lack_curves(cells)
+        parts = [] if lack.all() else [measured(~lack, self._offsets_V)]
+        if lack.any():
+            parts.append(with_imputed_curves(measured(lack, None), self._features, self._encoder))
+        return take(join(parts), np.argsort(np.argsort(lack, kind="stable")))
+
+    def _imputation_error(self) -> float:
+        """The 90% bound of the change in a training cell's log life, if its curves are imputed."""
+        replicates = self._groups[:, None] == self._groups
+        imputed = with_imputed_curves(self._features, self._features, self._encoder, replicates)
+        with_own, without = (
+            self._stack.log_life(self._by_member(self._encoder.guarded(each)), self._novelty.own)
+            for each in (self._features, imputed)
+        )
+        return conformal_bound(without - with_own)
 
     def _know(self, features: Features, groups: np.ndarray) -> None:
         self._features, self._groups = features, groups

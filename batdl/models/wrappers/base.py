@@ -33,7 +33,7 @@ class Wrapper(Model):
 
     def __post_init__(self) -> None:
         self.early_cycles, self.eol_fraction = self.model.early_cycles, self.model.eol_fraction
-        self.eol_reference = self.model.eol_reference
+        self.eol_reference, self.initial_cycle = self.model.eol_reference, self.model.initial_cycle
         super().__post_init__()
 
     @property

@@ -5,7 +5,9 @@ const MOST_DRIVERS = 8;
 /** What is to be done with a cell, or what became of it, as `[text, tone]`. */
 function statusOf(row) {
   if (row.advice) return [row.advice, row.advice.includes("pass") ? "good" : row.advice.includes("fail") ? "bad" : "note"];
+  if (row.stopped) return ["stopped", ""];
   if (row.observed == null) return [row.age == null ? "not begun" : "running", "note"];
+  if (row.doubted) return ["finished: in doubt", "warning"];
   if (SPEC == null) return ["finished", ""];
   return [row.observed >= SPEC ? "finished: passed" : "finished: failed", ""];
 }
@@ -107,6 +109,7 @@ function showCell(row) {
   byId("cell-warnings").replaceChildren(...warnings.filter(Boolean).map((text) => element("p", { className: "warning" }, text)));
   const facts = row.facts.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]);
   const test = facts.length ? [element("h4", {}, "The test"), element("dl", { className: "facts" }, ...facts)] : [];
-  byId("cell-more").replaceChildren(...earlierForecasts(row), ...drivers(row), ...test);
+  const notes = row.notes ? [element("h4", {}, "Repairs and notes"), ...row.notes.map((text) => element("p", { className: "caption" }, text))] : [];
+  byId("cell-more").replaceChildren(...earlierForecasts(row), ...drivers(row), ...test, ...notes);
   drawCell(row);
 }

@@ -38,11 +38,18 @@ function median(values) {
 const unpack = (texts = []) =>
   texts.map((text) => new Float32Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer));
 
+const quantile = (values, share) => [...values].sort((a, b) => a - b)[Math.floor(share * (values.length - 1))] ?? 0;
+
+/** The greatest of some positive values, or where they end but for a few wild ones. */
+function tameMax(values) {
+  const limit = 3 * quantile(values, 0.75);
+  return values.reduce((most, value) => (value > most && value <= limit ? value : most), 0);
+}
+
 /** The end of an axis for these rows' lives. A few very long lives and intervals run off it. */
 function axisEnd(rows) {
-  const quantile = (share, value) => rows.map(value).sort((a, b) => a - b)[Math.floor(share * rows.length)] ?? 0;
-  const longest = quantile(0.98, (row) => Math.max(row.life ?? 0, row.observed ?? 0));
-  return 1.05 * Math.max(longest, Math.min(2 * longest, quantile(0.8, (row) => row.high ?? 0)), SPEC ?? 0);
+  const longest = tameMax(rows.map((row) => Math.max(row.life ?? 0, row.observed ?? 0)));
+  return 1.05 * Math.max(longest, Math.min(2 * longest, quantile(rows.map((row) => row.high ?? 0), 0.8)), SPEC ?? 0);
 }
 
 const AXIS_END = axisEnd(ROWS);

@@ -2,6 +2,8 @@
 
 const MOST_CURVES = 30; // of a group
 const MOST_DOTS = 60;
+// In percent: a little above where most cells start.
+const MOST_HEALTH = 1.1 * Math.max(100, quantile(ROWS.map((row) => (EOL_PERCENT * unpack(row.measured)[1][0]) / row.threshold || 0), 0.75));
 
 const evenly = (items, most) =>
   items.length <= most ? items : Array.from({ length: most }, (_, i) => items[Math.round((i * (items.length - 1)) / (most - 1))]);
@@ -22,11 +24,11 @@ function groupsOf({ labels, groups }) {
     group.median_life = median(group.rows.map((row) => row.life));
     if (group.rows.every((row) => row.observed != null)) group.observed = median(group.rows.map((row) => row.observed));
   }
-  return [...found.values()].sort((a, b) => b.median_life - a.median_life);
+  return [...found.values()].sort((a, b) => (b.median_life ?? 0) - (a.median_life ?? 0));
 }
 
 function groupTrack(group) {
-  const cells = evenly(group.rows, MOST_DOTS).map((row) => (row.observed == null ? ["ring", row.life] : ["dot", row.observed]));
+  const cells = evenly(group.rows.filter((row) => !row.doubted), MOST_DOTS).map((row) => (row.observed == null ? ["ring", row.life] : ["dot", row.observed]));
   return track([["range", group.median_life_low, group.median_life_high], ...cells, ["mark", group.median_life]]);
 }
 
@@ -50,7 +52,7 @@ class Groups {
     new Table(byId("group-table"), [
       { title: "", value: (group) => Number(!this.ticked.has(group)), show: (group) => this.tickBox(group) },
       { title: "Group", hint: grouping.name, className: "text brief", value: (group) => group.group, show: name },
-      { title: "Cells", value: (group) => group.rows.length },
+      { title: "Cells", value: (group) => group.n_cells ?? group.rows.length },
       { title: "Finished", value: (group) => group.n_finished },
       lifeColumn(estimated ? "Median life" : "Median forecast", "median_life"),
       { title: "90% interval", value: (group) => group.median_life_low, show: (group) => between(group.median_life_low, group.median_life_high) },
@@ -96,8 +98,8 @@ class Groups {
       });
     }
     draw(byId("group-plot"), traces, {
-      x: { label: `Age (${UNIT})`, rangemode: "tozero" },
-      y: { label: "State of health (%)", autorangeoptions: { clipmin: EOL_PERCENT - 0.25 * (100 - EOL_PERCENT) } },
+      x: { label: `Age (${UNIT})`, rangemode: "tozero", autorangeoptions: { clipmax: 1.15 * AXIS_END } },
+      y: { label: "State of health (%)", autorangeoptions: { clipmin: EOL_PERCENT - 0.25 * (100 - EOL_PERCENT), clipmax: MOST_HEALTH } },
       shapes: limits(EOL_PERCENT), showlegend: true,
     });
   }

@@ -46,13 +46,12 @@ const KINDS = {
       const points = { x, y, name: plain(name), mode: "markers", marker, customdata: cells, hovertext: cells.map(plain) };
       return low ? [whiskers(x, low, high, color), points] : [points];
     });
-    if (parity) {
-      const all = series.flatMap(([, { x, y }]) => [...x, ...y]).sort((a, b) => a - b);
-      const ends = [0.9 * all[0], 1.05 * all.at(-1)];
-      const times = (factor) => ends.map((end) => factor * end);
-      traces.unshift(...band(ends, times(0.9), times(1.1), "#eef1f4"), line(ends, ends, { color: "#8a97a3", width: 1 }, unlisted));
-    }
-    return { traces };
+    if (!parity) return { traces };
+    const all = series.flatMap(([, { x, y }]) => [...x, ...y]);
+    const ends = [0.9 * quantile(all, 0), 1.05 * tameMax(all)];
+    const times = (factor) => ends.map((end) => factor * end);
+    traces.unshift(...band(ends, times(0.9), times(1.1), "#eef1f4"), line(ends, ends, { color: "#8a97a3", width: 1 }, unlisted));
+    return { traces, x: { autorangeoptions: { clipmax: ends[1] } }, y: { autorangeoptions: { clipmax: 1.5 * ends[1] } } };
   },
 
   Histogram: ({ values }) => ({

@@ -14,7 +14,7 @@ function cellColumns() {
     varies((row) => row.set) && { title: "Set", className: "text", value: (row) => row.set },
     new Set(grouping?.labels).size > 1 && { hint: grouping.name, title: grouping.name.includes(" / ") ? "Group" : grouping.name.replace(/^(protocol|batch)$/, capitalised), className: "text brief", value: (row) => grouping.labels[row.index] },
     SPEC != null && { title: "Advice", className: "text", value: (row) => statusOf(row)[0], show: (row) => tag(statusOf(row)) },
-    { title: "P(spec)", hint: "The probability of reaching the spec", value: (row) => row.p, show: (row) => chance(row.p, row.age >= SPEC) },
+    { title: "P(spec)", hint: "The probability of reaching the spec", value: (row) => row.p, show: (row) => chance(row.p, row.age >= SPEC && !row.warning) },
     ROWS.some((row) => row.observed == null) && lifeColumn("Age", "age", `The last measurement, in ${UNIT}`),
     scored
       ? lifeColumn("Forecast", "life", `The forecast life, in ${UNIT}`)
@@ -38,7 +38,7 @@ function subsets() {
   return [
     ["All cells", ROWS],
     ...DATA.alerts.map(({ title, rows }) => [title, rows.map((index) => ROWS[index])]),
-    ...by((row) => (row.observed == null ? "running" : "finished")),
+    ...by((row) => (row.observed != null ? "finished" : row.stopped ? "stopped" : "running")),
     ...by((row) => `set ${row.set}`),
   ];
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 
 from batdl.cell import CAPACITY_CURVE, Cell
 from batdl.decisions.advice import CONFIDENCE, Spec
+from batdl.decisions.checks import checked, doubts_of
 from batdl.decisions.grouping import default_grouping, group_labels
 from batdl.decisions.groups import compare_groups
 from batdl.errors import BatdlError
@@ -20,8 +21,8 @@ from batdl.models.base import Model, load_model
 from batdl.models.remaining_life import RemainingLife
 from batdl.report.cells import Entry, Grouping
 from batdl.run.campaign.backtest import Backtest, unproven
-from batdl.run.campaign.columns import group_columns, running_columns
-from batdl.run.notices import inputs_read, with_warnings
+from batdl.run.campaign.columns import cell_columns, group_columns, running_columns
+from batdl.run.notices import inputs_read
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,11 +34,12 @@ class Campaign:
 
     Attributes:
         model: It has learned from these cells; give it to a later campaign.
-        entries: Each cell with its measured fade and, if it is running, forecast and verdict.
-            The running ones come first.
+        entries: Each cell with its measured fade and, unless it has finished, its forecast. The
+            running ones come first, and only they have a verdict.
         backtest: How well the finished cells were forecast by models that had not seen them.
         left_out: A line for each cell or file that could not be used.
         notes: What was repaired or assumed.
+        reasons_left_out: The causes in `left_out`, by the name of the cell or file.
     """
 
     model: RemainingLife
@@ -47,16 +49,22 @@ class Campaign:
     backtest: Backtest = field(repr=False)
     left_out: Sequence[str] = field(repr=False)
     notes: Sequence[str] = field(repr=False)
+    reasons_left_out: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def forecasts(self) -> list[Forecast]:
         """One for each running cell."""
-        return [entry.forecast for entry in self.entries if entry.forecast]
+        return [e.forecast for e in self.entries if e.forecast and e.status == "running"]
 
     @property
     def predictions(self) -> pd.DataFrame:
         """A row for each running cell, as in `predictions.csv`."""
         return self._frame(running_columns(self.entries, self.spec))
+
+    @property
+    def all_cells(self) -> pd.DataFrame:
+        """A row for every cell, also the finished and left-out ones, as in `all_cells.csv`."""
+        return self._frame(cell_columns(self.entries, self.reasons_left_out, self.spec))
 
     @property
     def groups(self) -> pd.DataFrame:
@@ -88,11 +96,15 @@ class Campaign:
 
     def grouped(self, by: Sequence[str]) -> Grouping:
         """The groups by other names than `group_by`."""
-        cells = [entry.cell for entry in self.entries]
-        labels = group_labels(cells, by)
-        lives = [entry.forecast or float(entry.fade.life or 0) for entry in self.entries]
-        spec = self.spec.life if self.spec else None
-        return Grouping(labels, compare_groups(cells, lives, labels, spec))
+        labels = group_labels([entry.cell for entry in self.entries], by)
+        label_of, ranked = dict(zip(self.entries, labels, strict=True)), _trusted(self.entries)
+        groups = compare_groups(
+            [entry.cell for entry in ranked],
+            [entry.forecast or float(entry.fade.life or 0) for entry in ranked],
+            [label_of[entry] for entry in ranked],
+            self.spec.life if self.spec else None,
+        )
+        return Grouping(labels, groups)
 
     def _frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
         import pandas as pd
@@ -110,6 +122,7 @@ def forecast_campaign(
     model: Model | str | Path | None = None,
     eol_fraction: float | None = None,
     eol_reference: str | None = None,
+    initial_cycle: float | None = None,
 ) -> Campaign:
     """What `batdl forecast` does, as in `forecast_campaign(cells, spec=1000).predictions`.
 
@@ -121,39 +134,39 @@ def forecast_campaign(
         model: An earlier campaign's model, or its folder, whose cells are learned from too.
         eol_fraction: The share of capacity that ends life: that model's, or else 0.8.
         eol_reference: What it is a share of, `nominal` or `initial`: that model's, or `nominal`.
+        initial_cycle: The age whose capacity is the initial one. It implies that reference.
     """
     target = None if spec is None else Spec(spec, confidence)
-    start = starting_model(model, eol_fraction, eol_reference)
+    start = starting_model(model, eol_fraction, eol_reference, initial_cycle)
     usable, left_out = _usable(start, (_lightened(cell, start.early_cycles) for cell in cells))
     by = [group_by] if isinstance(group_by, str) else list(group_by or default_grouping(usable))
     group_labels(usable, by)  # a wrong name should not wait for the fit
-    fitted = start.fit(usable) if model is None else start.updated(usable)
+    fades = {cell: start.fade(cell) for cell in usable}
+    entries = [Entry(c, fade, None, doubts=doubts_of(c, fade)) for c, fade in fades.items()]
+    teaching = [entry.cell for entry in _trusted(entries)]
+    fitted = start.fit(teaching) if model is None else start.updated(teaching)
 
-    fades = [fitted.fade(cell) for cell in usable]
-    running = [cell for cell, fade in zip(usable, fades, strict=True) if fade.life is None]
-    forecasts = {
-        c: with_warnings(f, c) for c, f in zip(running, fitted.predict(running), strict=True)
-    }
-    judged = target.judge(list(forecasts.values()), unproven(fitted)) if target else []
-    verdicts = dict(zip(running, judged, strict=False))
-    entries = [
-        Entry(cell, fade, forecasts.get(cell), verdict=verdicts.get(cell))
-        for cell, fade in zip(usable, fades, strict=True)
-    ]
-    entries.sort(key=lambda entry: entry.forecast is None)
-    notes = [
-        f"{cell.cell_id}: {note}"
-        for cell in usable
-        for note in (*cell.notes, *fitted.view(cell).notes)
-    ]
-    return Campaign(fitted, entries, target, by, Backtest.of(fitted, entries), left_out, notes)
+    for entry in entries:
+        if entry.status != "finished" and (reasons := fitted.check(entry.cell)):
+            left_out[entry.cell.cell_id] = "; ".join(reasons)
+    entries = [entry for entry in entries if entry.cell.cell_id not in left_out]
+    _require_cells(entries, left_out)
+    entries = _entries(fitted, entries, target)
+    notes = [f"{entry.cell.cell_id}: {note}" for entry in entries for note in entry.notes]
+    backtest = Backtest.of(fitted, entries)
+    return Campaign(fitted, entries, target, by, backtest, _lines(left_out), notes, left_out)
 
 
 def starting_model(
-    earlier: Model | str | Path | None, eol_fraction: float | None, eol_reference: str | None
+    earlier: Model | str | Path | None,
+    eol_fraction: float | None,
+    eol_reference: str | None,
+    initial_cycle: float | None = None,
 ) -> RemainingLife:
     """An untrained model, or the earlier one if it means the same by end of life."""
     given: dict[str, Any] = {"eol_fraction": eol_fraction, "eol_reference": eol_reference}
+    if initial_cycle is not None:
+        given |= {"eol_reference": eol_reference or "initial", "initial_cycle": initial_cycle}
     given = {name: value for name, value in given.items() if value is not None}
     if earlier is None:
         return RemainingLife(**given)
@@ -174,6 +187,45 @@ def starting_model(
     return model
 
 
+def _entries(model: RemainingLife, entries: Sequence[Entry], spec: Spec | None) -> list[Entry]:
+    """The entries with their forecasts and verdicts: the running, the stopped, the finished."""
+    alive = [entry for entry in entries if entry.status != "finished"]
+    forecasts = {
+        entry: checked(forecast, entry.cell, entry.fade)
+        for entry, forecast in zip(alive, model.predict([e.cell for e in alive]), strict=True)
+    }
+    running = [entry for entry in alive if entry.status == "running"]
+    judged = spec.judge([forecasts[entry] for entry in running], unproven(model)) if spec else []
+    verdicts = dict(zip(running, judged, strict=False))
+    return [
+        replace(
+            entry,
+            forecast=forecasts.get(entry),
+            verdict=verdicts.get(entry),
+            notes=(*entry.cell.notes, *model.view(entry.cell).notes),
+        )
+        for entry in sorted(entries, key=lambda e: (e.status == "finished", e.status == "stopped"))
+    ]
+
+
+def _trusted(entries: Sequence[Entry]) -> list[Entry]:
+    """The cells that teach the model and rank the groups: those without a doubt.
+
+    If every cell has one, they all do. No test is then advised to stop.
+    """
+    return [entry for entry in entries if not entry.doubts] or list(entries)
+
+
+def _require_cells(cells: Sized, left_out: Mapping[str, str]) -> None:
+    if not cells:
+        first = "There is no cell to forecast or to learn from."
+        raise BatdlError(" ".join([first, *_lines(left_out)[:3]]))
+
+
+def _lines(left_out: Mapping[str, str]) -> list[str]:
+    return [f"Left out {name}: {reason}." for name, reason in left_out.items()]
+
+
 def _lightened(cell: Cell, early_cycles: int) -> Cell:
     """The cell in memory, less the curves and profiles that the model will not read."""
     channels = dict(cell.channels)
@@ -184,20 +236,17 @@ def _lightened(cell: Cell, early_cycles: int) -> Cell:
     return replace(cell, channels=channels)
 
 
-def _usable(model: Model, cells: Iterable[Cell]) -> tuple[list[Cell], list[str]]:
+def _usable(model: Model, cells: Iterable[Cell]) -> tuple[list[Cell], dict[str, str]]:
     usable: dict[str, Cell] = {}
-    left_out = []
+    left_out: dict[str, str] = {}
     for cell in cells:
         if cell.cell_id in usable:
             raise BatdlError(f"Two cells are named {cell.cell_id}. Rename one.")
         if reason := model.why_not_train(cell):
-            left_out.append(f"Left out {cell.cell_id}: {reason}.")
+            left_out[cell.cell_id] = reason
         else:
             usable[cell.cell_id] = cell
-    if not usable:
-        raise BatdlError(
-            " ".join(["There is no cell to forecast or to learn from.", *left_out[:3]])
-        )
+    _require_cells(usable, left_out)
     units = {cell.age_unit: cell.cell_id for cell in usable.values()}
     if len(units) > 1:
         examples = " and ".join(f"{name} in {unit}" for unit, name in units.items())

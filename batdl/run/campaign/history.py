@@ -21,6 +21,7 @@ class Snapshot:
     """One run.
 
     Attributes:
+        eol_reference: `nominal`, `initial`, or with a chosen cycle as in `initial at 3`.
         ages: Each cell's last measurement, finished or not.
         forecasts: For each running cell, its life, the interval's ends and the advice or None.
     """
@@ -68,16 +69,24 @@ def read_history(folder: Path) -> list[Snapshot]:
     return runs
 
 
-def record(folder: Path, history: Sequence[Snapshot], now: Snapshot) -> list[Snapshot]:
-    """Add a run to the history, and return the earlier ones to compare it with.
+def earlier_runs(history: Sequence[Snapshot], now: Snapshot) -> list[Snapshot]:
+    """The runs to compare this one with."""
+    earlier = [run for run in history if run.comparable(now)]
+    return (earlier[:-1] or earlier) if _repeated(history, now) else earlier
+
+
+def record(folder: Path, history: Sequence[Snapshot], now: Snapshot) -> None:
+    """Add a run to the history.
 
     A run on the same measurements as the last takes its place, so that trying another spec or
     grouping does not hide what moved since the files last grew.
     """
-    earlier = [run for run in history if run.comparable(now)]
-    if earlier and earlier[-1].ages == now.ages:
-        history = [run for run in history if run is not earlier[-1]]
-        earlier = earlier[:-1] or earlier
-    document = {"format": FORMAT, "version": VERSION, "runs": list(map(asdict, [*history, now]))}
+    repeated = _repeated(history, now)
+    runs = [*(run for run in history if run is not repeated), now]
+    document = {"format": FORMAT, "version": VERSION, "runs": list(map(asdict, runs))}
     write_text(folder / FILE, json.dumps(document))
-    return earlier
+
+
+def _repeated(history: Sequence[Snapshot], now: Snapshot) -> Snapshot | None:
+    earlier = [run for run in history if run.comparable(now)]
+    return earlier[-1] if earlier and earlier[-1].ages == now.ages else None

@@ -6,12 +6,13 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+from batdl.atomic import together
 from batdl.errors import BatdlError
 from batdl.report.csv_files import write_columns, write_curves
 from batdl.report.page import Page, write_page
 from batdl.run.campaign.campaign import Campaign
-from batdl.run.campaign.columns import group_columns, running_columns, running_records
-from batdl.run.campaign.history import Snapshot, read_history, record
+from batdl.run.campaign.columns import cell_columns, group_columns, running_columns, running_records
+from batdl.run.campaign.history import Snapshot, earlier_runs, read_history, record
 from batdl.run.campaign.page import campaign_page
 from batdl.run.predict import require_free
 
@@ -22,7 +23,7 @@ def open_folder(out: Path, overwrite: bool, simulated: bool = False) -> list[Sna
         raise BatdlError(f"{out} is a file. Name a folder with --out.")
     history = read_history(out)
     if not history:
-        require_free(out, overwrite, ("groups.csv", "backtest.csv", "model"))
+        require_free(out, overwrite, ("all_cells.csv", "groups.csv", "backtest.csv", "model"))
     elif simulated and not history[-1].simulated and not overwrite:
         raise BatdlError(
             f"{out} holds forecasts of real cells, and these rest on simulated ones. Choose "
@@ -32,32 +33,39 @@ def open_folder(out: Path, overwrite: bool, simulated: bool = False) -> list[Sna
 
 
 def write_campaign(campaign: Campaign, out: Path, overwrite: bool = False) -> Page:
-    """Write everything, and return what the report says."""
+    """Write everything or nothing, and return what the report says."""
     simulated, unit = campaign.simulated, campaign.age_unit
     history = open_folder(out, overwrite, simulated)
-    earlier = record(out, history, snapshot(campaign))  # first: it marks the folder as ours
+    now = snapshot(campaign)
+    earlier = earlier_runs(history, now)
     entries = [
         replace(entry, earlier=[run.of(name) for run in earlier if name in run.forecasts])
         for entry in campaign.entries
         for name in [entry.cell.cell_id]
     ]
+    backtest = campaign.backtest
     tables = {
         "predictions.csv": running_columns(entries, campaign.spec),
+        "all_cells.csv": cell_columns(entries, campaign.reasons_left_out, campaign.spec),
         "groups.csv": group_columns(campaign.grouping, campaign.group_by, unit),
-        "backtest.csv": campaign.backtest.columns(unit),
+        "backtest.csv": {
+            name: rows if backtest.enough else [] for name, rows in backtest.columns(unit).items()
+        },
     }
-    for name, columns in tables.items():
-        write_columns(columns, out / name, simulated)
-    write_curves(running_records(entries), out / "curves.csv", simulated)
-    campaign.model.save(out / "model")
     page = campaign_page(campaign, entries, earlier[-1] if earlier else None, bool(history))
-    write_page(page, out / "report.html")
+    with together(out) as scratch:
+        for name, columns in tables.items():
+            write_columns(columns, scratch / name, simulated)
+        write_curves(running_records(entries), scratch / "curves.csv", simulated)
+        campaign.model.save(scratch / "model")
+        write_page(page, scratch / "report.html")
+        record(out, history, now)  # before the results, since it marks the folder as ours
     return page
 
 
 def snapshot(campaign: Campaign, when: datetime | None = None) -> Snapshot:
     """What the history keeps of a run."""
-    forecasts = {}
+    model, cycle, forecasts = campaign.model, campaign.model.initial_cycle, {}
     for entry in campaign.entries:
         if forecast := entry.forecast:
             assert forecast.life_low is not None and forecast.life_high is not None
@@ -65,8 +73,8 @@ def snapshot(campaign: Campaign, when: datetime | None = None) -> Snapshot:
             forecasts[forecast.cell_id] = (*lives, entry.verdict.advice if entry.verdict else None)
     return Snapshot(
         f"{when or datetime.now():%Y-%m-%d %H:%M}",
-        campaign.model.eol_fraction,
-        campaign.model.eol_reference,
+        model.eol_fraction,
+        model.eol_reference + ("" if cycle is None else f" at {cycle:g}"),
         campaign.age_unit,
         campaign.simulated,
         {entry.cell.cell_id: entry.fade.last_cycle for entry in campaign.entries},

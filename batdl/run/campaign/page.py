@@ -12,6 +12,7 @@ from batdl.decisions.groups import ASSUMED_SCATTER
 from batdl.plots import Table
 from batdl.report.attention import Alert, about, counted, forecast_alerts
 from batdl.report.cells import CellTable, Entry
+from batdl.report.notes import gathered, listed
 from batdl.report.page import Page
 from batdl.report.tables import (
     end_of_life,
@@ -35,6 +36,8 @@ def campaign_page(
     summary = f"Ages are in {unit}, and end of life is at {end_of_life(campaign.model)}."
     if spec:
         summary += f" The spec is {spec.life:g} {unit}."
+    if 0 < sum(bool(entry.doubts) for entry in entries) < len(entries):
+        summary += " Cells in doubt neither teach the model nor count in their groups."
     if last:
         summary += f" Changes are since the run of {last.date}."
     elif ran_before:
@@ -55,9 +58,20 @@ def campaign_page(
             "Backtest": [backtest.table(), *backtest.plots(unit)] if backtest.enough else [],
             "The model": campaign.model.plots(),
         },
-        notes={"Cells left out": campaign.left_out, "Repairs and notes": campaign.notes},
+        notes={"Cells left out": campaign.left_out, "Repairs and notes": gathered_notes(campaign)},
         provenance={**campaign.inputs, "Version": f"batdl {__version__}"},
     )
+
+
+def gathered_notes(campaign: Campaign) -> list[str]:
+    """A line for each kind of repair or assumption."""
+    return gathered((e.cell.cell_id, note) for e in campaign.entries for note in e.notes)
+
+
+def counts(campaign: Campaign) -> dict[str, int]:
+    """The number of cells of each status. `stopped` is given only if any is."""
+    found = Counter(entry.status for entry in campaign.entries)
+    return {"running": found.pop("running", 0), "finished": found.pop("finished", 0), **found}
 
 
 def group_table(campaign: Campaign) -> Table:
@@ -90,7 +104,7 @@ def _cell_table(campaign: Campaign, entries: Sequence[Entry]) -> CellTable:
 
 def _headlines(campaign: Campaign) -> dict[str, str]:
     running, backtest = len(campaign.forecasts), campaign.backtest
-    headlines = {"running": f"{running:,}", "finished": f"{len(campaign.entries) - running:,}"}
+    headlines = {status: f"{count:,}" for status, count in counts(campaign).items()}
     if campaign.spec:
         advice = Counter(entry.verdict.advice for entry in campaign.entries if entry.verdict)
         headlines["tests can stop"] = f"{running - advice[Advice.CONTINUE]:,}"
@@ -98,7 +112,7 @@ def _headlines(campaign: Campaign) -> dict[str, str]:
         headlines["mean error in the backtest"] = f"{backtest.error:.1%}"
         headlines["of its 90% intervals held"] = f"{backtest.coverage:.0%}"
     best, *others = sorted(campaign.grouping.groups, key=lambda group: -group.p_best)
-    if others and best.p_best > 0.5:
+    if others and best.p_best > 0.5 and not all(entry.doubts for entry in campaign.entries):
         headlines[f"likely best: {best.group}"] = format_chance(best.p_best)
     return headlines
 
@@ -154,7 +168,8 @@ def _change_alerts(entries: Sequence[Entry], last: Snapshot) -> list[Alert]:
         )
 
     def idle(entry: Entry) -> bool:
-        return bool(entry.forecast) and last.ages.get(entry.cell.cell_id) == entry.fade.last_cycle
+        same_age = last.ages.get(entry.cell.cell_id) == entry.fade.last_cycle
+        return same_age and entry.status == "running"
 
     def ended(entry: Entry) -> bool:
         return entry.cell.cell_id in last.forecasts and not entry.forecast
@@ -179,11 +194,12 @@ def _change_alerts(entries: Sequence[Entry], last: Snapshot) -> list[Alert]:
             idle,
             "note",
             "{} with no new measurement",
-            "The test was stopped or paused, or its file was not exported again.",
+            "The test was paused, or its file was not exported again. If it was taken off test, "
+            "give it the status stopped.",
         ),
     ]
     if gone := sorted(set(last.ages) - {entry.cell.cell_id for entry in entries}):
-        names = ", ".join(gone[:5]) + " and more" * (len(gone) > 5)
+        names = listed(gone)
         text = (
             f"The last run had {names}. Keep finished and stopped cells in: they teach the model."
         )

@@ -95,18 +95,46 @@ def test_it_has_four_plots_for_the_report(model):
 def test_whether_to_read_curves_is_decided_at_fit(model, demo, tmp_path, caplog):
     bare = [cell.until(None, [CAPACITY]) for cell in demo]
     assert facts(model)["discharge curves"] == "read"
-    with pytest.raises(batdl.BatdlError, match=CAPACITY_CURVE):
-        model.predict(bare[:1])
 
     alone = ensemble().fit(demo[:2] + bare[2:12])
     alone.save(tmp_path / "model")
     assert facts(alone)["discharge curves"] == "not read"
     forecasts = batdl.load_model(tmp_path / "model").predict(bare[24:])
     assert_same_forecasts(forecasts, alone.predict(demo[24:]))
-    assert ensemble("model.curves=false").fit(demo[:4]).needs == (CAPACITY,)
+    assert CAPACITY_CURVE not in ensemble("model.curves=false").fit(demo[:4]).inputs_read[0]
 
-    assert CAPACITY_CURVE in ensemble().fit(demo[:8] + bare[8:9]).needs
-    assert f"Left out {demo[8].cell_id}: it lacks the channel" in caplog.text
+    assert CAPACITY_CURVE in ensemble().fit(demo[:8] + bare[8:9]).inputs_read[0]
+    assert f"Left out {demo[8].cell_id}: the model learns from curves" in caplog.text
+
+
+def with_curves(cell, change):
+    return replace(cell, channels={**cell.channels, CAPACITY_CURVE: change(cell[CAPACITY_CURVE])})
+
+
+def in_another_window(cell):
+    return with_curves(cell, lambda curves: replace(curves, voltage_V=curves.voltage_V + 1.2))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda cell: cell.without([CAPACITY_CURVE]),
+        lambda cell: with_curves(cell, lambda curves: curves.rows(curves.cycle == curves.cycle[0])),
+        in_another_window,
+    ],
+    ids=["none", "one", "another window"],
+)
+def test_a_cell_without_curves_to_read_is_forecast_with_a_warning(change, model, demo):
+    before, usual, odd, after = model.predict([demo[24], demo[3], change(demo[3]), demo[25]])
+    assert "without discharge curves" in odd.out_of_domain and not usual.out_of_domain
+    assert odd.life_low < usual.life < odd.life_high
+    assert odd.life_high / odd.life_low > usual.life_high / usual.life_low
+    np.testing.assert_allclose([before.life, after.life], lives(model, demo[24:26]))
+
+
+def test_one_odd_voltage_window_does_not_stop_the_training(demo):
+    fitted = ensemble().fit([in_another_window(demo[0]), *demo[1:7]])
+    np.testing.assert_equal(fitted.domain.voltage_V, demo[1][CAPACITY_CURVE].voltage_V)
 
 
 def test_cells_that_outlive_their_forecasts_raise_them(demo):

@@ -1,0 +1,86 @@
+"""The one check before any verdict: what is in doubt about a cell, and about its forecast.
+
+All that it finds becomes a warning of the forecast, and `Spec.judge` stops no test that has one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from batdl.cell import CAPACITY, Cell, Channel, Doubt
+from batdl.forecast import Forecast
+from batdl.io.plausible import DOUBT
+from batdl.preprocess.labels import Fade
+from batdl.preprocess.repair import MOST_RECOVERY, is_check_ups, repair
+from batdl.preprocess.rests import RECOVERY_ROWS
+
+_LARGEST_GAP = 0.015  # of nominal capacity; a limit: between a forecast and the last measurements
+_STEEPEST_START = 3.0  # a limit: a forecast's first slope, over its mean slope to end of life
+_LEAST_WIDTH = 0.001  # of the life; a limit: no forecast is surer than this
+_DISAGREES = "Look at its curve; later measurements may settle it."
+
+
+def doubts_of(cell: Cell, fade: Fade) -> tuple[Doubt, ...]:
+    """The guesses that a cell's age or life rests on, from reading it and from repairing it."""
+    if CAPACITY not in cell or cell.status == "failed" or _life_is_stated(cell, fade):
+        return cell.doubts
+    if fade.life is None or fade.life > fade.cycle[-3:][0]:
+        return repair(cell.until(None, [CAPACITY])).doubts
+    last = float(np.median(fade.capacity_Ah[-3:]))
+    if last < fade.threshold_Ah + MOST_RECOVERY * fade.capacity_Ah.max():
+        return cell.doubts
+    came_back = Doubt(
+        "capacity",
+        f"It fell to end of life at {fade.life:.0f} {cell.age_unit}, and is back at {last:.4g} Ah.",
+        "Delete the low rows if they are faulty, or state its cycle_life.",
+    )
+    return (*cell.doubts, came_back)
+
+
+def checked(forecast: Forecast, cell: Cell, fade: Fade, others: Sequence[str] = ()) -> Forecast:
+    """The forecast, warning also of the cell's doubts, of where they disagree, and of `others`."""
+    found = [str(doubt).strip().removesuffix(".") for doubt in doubts_of(cell, fade)]
+    said = " ".join(found).lower()
+    found += [n for n in cell.notes if n.startswith(DOUBT) and n[len(DOUBT) :].lower() not in said]
+    if fade.life is None and (gap := disagreement(forecast, fade)):
+        found.append(f"{gap}. {_DISAGREES}".removesuffix("."))
+    if not any((*others, *found)):
+        return forecast
+    reasons = filter(None, (*others, forecast.out_of_domain, *found))
+    return replace(forecast, out_of_domain="; ".join(reasons))
+
+
+def disagreement(forecast: Forecast, fade: Fade) -> str:
+    """How a running cell's forecast fails to run on from its record, or "".
+
+    A forecast from the early cycles alone does not claim to.
+    """
+    if forecast.age is None or not len(fade.cycle):
+        return ""
+    age, unit, life = fade.last_cycle, forecast.age_unit, forecast.life
+    low, high = forecast.life_low, forecast.life_high
+    if life <= age:
+        return f"its forecast life has passed, and it is alive at {age:.0f} {unit}"
+    if low is not None and high is not None and high - low < _LEAST_WIDTH * life:
+        return "its interval has no width"
+
+    # A rest lifts the last rows of a record of every cycle, so a forecast may start below them.
+    sparse = is_check_ups(Channel(fade.cycle, fade.capacity_Ah), unit)
+    least = fade.capacity_Ah[-2 if sparse else -RECOVERY_ROWS - 2 :].min()
+    most = fade.capacity_Ah[-2 if sparse else -5 :].max()
+    ahead = forecast.cycle[forecast.cycle > age][:1].sum() or age
+    fall = _STEEPEST_START * (most - fade.threshold_Ah) * (ahead - age) / (life - age)
+    start, gap = float(forecast.capacity_at(ahead)), _LARGEST_GAP * forecast.nominal_Ah
+    if least - fall - gap <= start <= most + gap:
+        return ""
+    return (
+        f"its forecast starts at {start:.4g} Ah, and its last measurement is "
+        f"{fade.capacity_Ah[-1]:.4g} Ah"
+    )
+
+
+def _life_is_stated(cell: Cell, fade: Fade) -> bool:
+    return cell.cycle_life is not None and cell.cycle_life == fade.life
