@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import logging
+import os
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -126,8 +127,20 @@ def _own(args: argparse.Namespace, options: dict[str, Any]) -> Campaign:
     return replace(
         campaign,
         left_out=[*failures, *campaign.left_out],
-        reasons_left_out={**unread, **campaign.reasons_left_out},
+        reasons_left_out={**_by_cell(unread), **campaign.reasons_left_out},
     )
+
+
+def _by_cell(unread: dict[str, str]) -> dict[str, str]:
+    """The reasons by cell, where the source is one cell of a file, as in `A1 in capacity.csv`."""
+    found: dict[str, str] = {}
+    for source, why in unread.items():
+        name, _, path = source.partition(" in ")
+        if path and name not in found and os.path.lexists(path):
+            found[name] = f"{path}: {why}"
+        else:
+            found[source] = why
+    return found
 
 
 def _demo(out: Path, options: dict[str, Any]) -> Campaign:

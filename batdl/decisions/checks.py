@@ -49,7 +49,7 @@ def checked(forecast: Forecast, cell: Cell, fade: Fade, others: Sequence[str] = 
         found.append(f"{gap}. {_DISAGREES}".removesuffix("."))
     if not any((*others, *found)):
         return forecast
-    reasons = filter(None, (*others, forecast.out_of_domain, *found))
+    reasons = filter(None, (*found, *others, forecast.out_of_domain))
     return replace(forecast, out_of_domain="; ".join(reasons))
 
 

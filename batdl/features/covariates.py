@@ -11,7 +11,9 @@ import numpy as np
 
 from batdl import cell as names
 from batdl.cell import Cell, Channel
+from batdl.errors import BatdlError
 from batdl.features.course import course
+from batdl.io.cyclers.limits import CONDITIONS
 
 _NOT_COVARIATES = (
     names.CAPACITY,
@@ -33,6 +35,16 @@ def other_channels(cell: Cell) -> tuple[str, ...]:
     return tuple(name for name in cell.channels if name not in _NOT_COVARIATES)
 
 
+def require_few_conditions(cells: Sequence[Cell]) -> None:
+    """Hold cells from Python, or from many files, to the limit of one table."""
+    count = len({name for cell in cells for name in cell.conditions})
+    if count > CONDITIONS:
+        raise BatdlError(
+            f"The cells have {count:,} conditions, and the limit is {CONDITIONS}. Keep those that "
+            "describe the test."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Covariates:
     """The conditions and channels that tell the training cells apart.
@@ -46,6 +58,7 @@ class Covariates:
 
     @classmethod
     def of(cls, cells: Sequence[Cell]) -> Covariates:
+        require_few_conditions(cells)
         fewest = max(_LEAST_SHARE * len(cells), 2)
         conditions = {}
         for name in sorted({name for cell in cells for name in cell.conditions}):

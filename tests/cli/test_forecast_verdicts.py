@@ -74,6 +74,15 @@ def test_nothing_is_sized_by_a_cells_age(tmp_path):
     assert (tmp_path / "curves.csv").stat().st_size < 2e7
 
 
+def test_thousands_of_conditions_are_refused():
+    cells = [
+        replace(c, conditions={f"x{n}": n * len(c.protocol) for n in range(5000)}) for c in SOUND
+    ]
+    for call in (forecast_campaign, batdl.create_model("ensemble").fit):
+        with pytest.raises(BatdlError, match="5,000 conditions, and the limit is 500"):
+            call(cells)
+
+
 def test_the_backtest_is_empty_while_the_report_says_that_there_is_none(tmp_path):
     forecast_campaign(SOUND[3:]).write(tmp_path)
     said = "No backtest yet" in (tmp_path / "report.html").read_text()

@@ -16,6 +16,7 @@ from batdl.decisions.checks import checked, doubts_of
 from batdl.decisions.grouping import default_grouping, group_labels
 from batdl.decisions.groups import compare_groups
 from batdl.errors import BatdlError
+from batdl.features.covariates import require_few_conditions
 from batdl.forecast import Forecast
 from batdl.models.base import Model, load_model
 from batdl.models.remaining_life import RemainingLife
@@ -139,6 +140,7 @@ def forecast_campaign(
     target = None if spec is None else Spec(spec, confidence)
     start = starting_model(model, eol_fraction, eol_reference, initial_cycle)
     usable, left_out = _usable(start, (_lightened(cell, start.early_cycles) for cell in cells))
+    require_few_conditions(usable)
     by = [group_by] if isinstance(group_by, str) else list(group_by or default_grouping(usable))
     group_labels(usable, by)  # a wrong name should not wait for the fit
     fades = {cell: start.fade(cell) for cell in usable}
