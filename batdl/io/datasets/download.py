@@ -17,10 +17,9 @@ from urllib.request import url2pathname
 import requests
 import urllib3
 from filelock import FileLock
-from requests.adapters import HTTPAdapter
 from rich.progress import Progress
-from urllib3 import BaseHTTPResponse, Retry
-from urllib3.exceptions import InvalidHeader
+from urllib3 import Retry
+from urllib3.exceptions import InvalidHeader, ProtocolError, ReadTimeoutError
 
 from batdl.console import stderr
 from batdl.errors import BatdlError
@@ -29,7 +28,7 @@ log = logging.getLogger(__name__)
 
 GITHUB = "https://raw.githubusercontent.com"
 _TIMEOUT_S = (3, 30)  # to connect, and between two pieces of the body
-_BACKOFF_S = 0.5  # doubled at each failure in a row
+_BACKOFF_S = 0.5  # doubled at each failure in a row; the first is tried again at once
 _STALLS = 5  # attempts in a row that gain nothing
 _LONGEST_WAIT_S = 120
 
@@ -97,47 +96,19 @@ def _fetch_one(
     partial.replace(target)
 
 
-class _Retry(Retry):
-    """urllib3's retries, with a bound on `Retry-After` and a word on each long wait."""
-
-    def get_retry_after(self, response: BaseHTTPResponse) -> float | None:
-        try:
-            seconds = super().get_retry_after(response)
-        except InvalidHeader:
-            return None
-        if seconds and seconds > 5:
-            seconds = min(seconds, _LONGEST_WAIT_S)
-            log.info("The server answered %d: trying again in %.0f s.", response.status, seconds)
-        return seconds
-
-
 class _Session(requests.Session):
-    """Tries again when a server is busy or hangs up before it answers.
+    """A session that does not retry, since `_download` counts every attempt itself.
 
     Attributes:
         reached: Whether a server has answered. Until then a failure to connect is final, so that a
             machine with no network fails at once.
     """
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.reached = False
-        retry = _Retry(
-            total=None,
-            connect=0,
-            other=0,
-            read=3,
-            status=6,
-            status_forcelist=(408, 429, 500, 502, 503, 504),
-            backoff_factor=_BACKOFF_S,
-            raise_on_status=False,
-        )
-        for scheme in ("http://", "https://"):
-            self.mount(scheme, HTTPAdapter(max_retries=retry))
+    reached = False
 
 
 def _download(session: _Session, url: str, partial: Path, report: Callable[[float], None]) -> None:
-    """Append the rest of `url` to `partial`, going on after breaks for as long as it gains."""
+    """Append the rest of `url` to `partial`, until `_STALLS` attempts in a row gain nothing."""
     most, stalls = _size(partial), 0
     while True:
         try:
@@ -146,13 +117,38 @@ def _download(session: _Session, url: str, partial: Path, report: Callable[[floa
         except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
             stalls = 0 if _size(partial) > most else stalls + 1
             most = max(most, _size(partial))
-            if stalls == _STALLS or not session.reached or isinstance(error, requests.HTTPError):
+            if stalls == _STALLS or not _may_pass(error, session.reached):
                 raise BatdlError(
                     f"Cannot download {url}: {_cause(error, session.reached)}. Run again to "
                     "resume, or set BATDL_MIRROR to a folder or URL that holds a copy of the files."
                 ) from error
-            if stalls:
-                time.sleep(_BACKOFF_S * 2 ** (stalls - 1))
+            if wait := _asked_wait(error) or _BACKOFF_S * 2 ** (stalls - 1) * (stalls > 1):
+                time.sleep(wait)
+
+
+def _may_pass(error: Exception, reached: bool) -> bool:
+    """Whether the server was busy or the connection broke, so that another attempt may work."""
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        return error.response.status_code in (408, 429) or error.response.status_code >= 500
+    return reached or _broke_off(error)
+
+
+def _broke_off(error: Exception) -> bool:
+    """Whether a connection was made, and then closed or went silent."""
+    return any(isinstance(each, ProtocolError | ReadTimeoutError) for each in (error, *error.args))
+
+
+def _asked_wait(error: Exception) -> float:
+    """The seconds that the server's `Retry-After` asks for, within a bound; else zero."""
+    if (response := getattr(error, "response", None)) is None:
+        return 0.0
+    try:
+        seconds = Retry().parse_retry_after(response.headers.get("Retry-After", "0"))
+    except InvalidHeader:
+        return 0.0
+    if (seconds := min(seconds, _LONGEST_WAIT_S)) > 5:
+        log.info("The server answered %d: trying again in %.0f s.", response.status_code, seconds)
+    return seconds
 
 
 def _append(session: _Session, url: str, partial: Path, report: Callable[[float], None]) -> None:
@@ -182,7 +178,7 @@ def _cause(error: Exception, reached: bool) -> str:
         )
     if isinstance(error, requests.exceptions.ProxyError):
         return "the proxy cannot be reached or refused it. Check HTTPS_PROXY"
-    if reached or re.search("ProtocolError|ReadTimeout", str(error)):
+    if reached or _broke_off(error):
         return "the connection broke off or went silent, again and again"
     return "no network connection to the host"
 

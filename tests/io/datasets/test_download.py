@@ -72,12 +72,22 @@ def test_retry_after_is_heeded_within_reason(server, tmp_path, asked, waits):
     assert server.waits == waits
 
 
-@pytest.mark.parametrize(("fault", "cause"), [(503, "answered 503"), ("hang up", "broke off")])
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [(503, "answered 503"), (522, "answered 522"), (429, "answered 429"), ("hang up", "broke off")],
+)
 def test_a_server_that_never_recovers_is_given_up(server, tmp_path, fault, cause):
     server.faults = [fault] * 99
     with pytest.raises(BatdlError, match=cause):
         fetch([REMOTE], tmp_path, "test")
-    assert len(server.starts) < 9
+    assert len(server.starts) == 5
+
+
+def test_five_attempts_is_the_count_for_any_mix_of_faults(server, tmp_path):
+    server.faults = [503, "hang up"] * 50
+    with pytest.raises(BatdlError):
+        fetch([REMOTE], tmp_path, "test")
+    assert len(server.starts) == 5
 
 
 def test_a_tls_error_is_named_as_one(server, monkeypatch, tmp_path):
@@ -115,6 +125,7 @@ def test_a_corrupt_part_from_before_is_fetched_again(server, tmp_path):
 def test_a_missing_file_gives_the_status(server, tmp_path):
     with pytest.raises(BatdlError, match="answered 404"):
         fetch([Remote("unused", "other", REMOTE.sha256)], tmp_path, "test")
+    assert len(server.starts) == 1
 
 
 def test_no_connection_names_the_mirror_variable(monkeypatch, tmp_path):
