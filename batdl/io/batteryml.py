@@ -40,7 +40,6 @@ _CONDITIONS = {
     "anode_material": "anode",
     "cathode_material": "cathode",
     "electrolyte_material": "electrolyte",
-    "depth_of_discharge": DEPTH,
     "max_voltage_limit_in_V": "max_voltage_V",
     "min_voltage_limit_in_V": "min_voltage_V",
 }
@@ -137,7 +136,10 @@ def _numbers(content: object) -> np.ndarray:
     if isinstance(content, Array):
         content = content.values
     if isinstance(content, np.ndarray):
-        return content.astype(float)
+        if content.dtype.kind not in "US":
+            return content.astype(float)
+        content = np.char.decode(content, "latin1") if content.dtype.kind == "S" else content
+        content = content.tolist()
     if not isinstance(content, list | tuple):
         content = [content]
     try:
@@ -154,6 +156,9 @@ def _facts(cell: Mapping[str, Any]) -> Facts:
         for key, name in _CONDITIONS.items()
         if isinstance(value := cell.get(key), str) or _is_positive(value)
     }
+    # BatteryML writes 1.0 wherever it was told nothing, so then the measured depth stands.
+    if _is_positive(depth := cell.get("depth_of_discharge")) and depth < 1:
+        conditions[DEPTH] = depth
     interval = _column(cell.get("SOC_interval"), 2)
     if 0 <= interval[0] < interval[1] <= 1:
         conditions |= {"min_soc": float(interval[0]), "max_soc": float(interval[1])}

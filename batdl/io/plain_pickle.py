@@ -45,20 +45,37 @@ class Array:
 
 
 class _Type:
-    """Stands in for `numpy.dtype`: numbers and text, with no fields."""
+    """Stands in for `numpy.dtype`: numbers, text and times, with no fields."""
 
     def __init__(self, code: str) -> None:
-        if not re.fullmatch(r"[biufUSO]\d{1,4}", code):
+        if not re.fullmatch(r"[biufUSOMm]\d{1,4}", code):
             raise BatdlError(f"it holds NumPy values of type {code!r}, which are not read.")
-        self._code, self._order = code, "="
+        self._code, self._order, self._unit = code, "=", ""
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._order = ">" if state[1] == ">" else "<"
+        if self._code[0] in "Mm":
+            unit, count = state[-1][1][:2]
+            unit = unit.decode() if isinstance(unit, bytes) else unit
+            self._unit = "" if unit == "generic" else f"[{int(count)}{unit}]"
 
     def read(self, content: bytes | str) -> np.ndarray:
-        """The values in these bytes. NumPy itself refuses to make objects from bytes."""
+        """The values in these bytes. NumPy itself refuses to make objects from bytes.
+
+        Dates and durations come as seconds, the dates since 1970, and NaT as NaN.
+        """
         data = content.encode("latin1") if isinstance(content, str) else content
-        return np.frombuffer(data, self._order + self._code)
+        kind = np.dtype(self._order + self._code + self._unit)
+        if not kind.itemsize:  # empty text
+            return np.array([""])
+        values = np.frombuffer(data, kind)
+        if kind.kind not in "Mm":
+            return values
+        if not self._unit:
+            return np.full(len(values), np.nan)
+        if kind.kind == "M":
+            values = values.astype("M8[us]") - np.datetime64(0, "us")
+        return np.asarray(values.astype("m8[us]") / np.timedelta64(1, "s"))
 
 
 def _from_buffer(content: bytes, kind: _Type, *_: object) -> Array:
@@ -71,7 +88,7 @@ _STAND_INS: dict[str, Callable[..., Any]] = {
     "numpy.dtype": lambda code, *_: _Type(code),
     "numpy.ndarray": Array,
     "numpy.core.multiarray._reconstruct": lambda *_: Array(),
-    "numpy.core.multiarray.scalar": lambda kind, content: kind.read(content).item(),
+    "numpy.core.multiarray.scalar": lambda kind, content=b"": kind.read(content).item(),
     "numpy.core.numeric._frombuffer": _from_buffer,
     "_codecs.encode": lambda text, _: text.encode("latin1"),
     "collections.OrderedDict": dict,

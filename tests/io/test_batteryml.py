@@ -5,18 +5,27 @@ import pickle
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from batdl import cell as names
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits
 from batdl.io.importer import read_cells
-from tests.io.cyclers.exports import assert_capacities, clock_text, cycle, noted, series
+from tests.io.cyclers.exports import (
+    assert_capacities,
+    charge,
+    clock_text,
+    cycle,
+    discharge,
+    noted,
+    series,
+)
 
 SERIES = series([cycle(2 - 0.02 * index, rows=12) for index in range(5)])
 
 
-def battery(wrap=np.ndarray.tolist, time=lambda rows: rows.time_s, one_counter=False):
+def battery(wrap=np.ndarray.tolist, time=lambda rows: rows.time_s, one_counter=False, rows=SERIES):
     cycles = [
         {
             "cycle_number": number,
@@ -30,7 +39,7 @@ def battery(wrap=np.ndarray.tolist, time=lambda rows: rows.time_s, one_counter=F
             "temperature_in_C": None,
             "internal_resistance_in_ohm": np.float64(0.02),
         }
-        for number, rows in SERIES.groupby("cycle")
+        for number, rows in rows.groupby("cycle")
     ]
     return {
         "nominal_capacity_in_Ah": np.float32(2),
@@ -71,6 +80,37 @@ def test_each_way_to_store_a_cell_gives_the_same(how, protocol, tmp_path):
     assert not noted(cell, "sensor")
     stated = {"cathode": "LFP", "discharge_rate_C": 1.5, "depth_of_discharge": 0.6}
     assert cell.conditions.items() >= (stated | {"charge_rate_C": 0.5}).items()
+
+
+@pytest.mark.parametrize(("stated", "depth"), [(1.0, 0.6), (0.5, 0.5)])
+def test_the_default_depth_gives_way_to_the_measured_one(stated, depth, tmp_path):
+    """A full discharge, then cycles of 60% of it, with no SOC_interval to say so."""
+    rows = series(
+        [cycle(2.0, rows=12), *[[charge(1.2, rows=12), discharge(2, depth=0.6, rows=12)]] * 6] * 2
+    )
+    cell = battery(rows=rows) | {"depth_of_discharge": stated, "SOC_interval": [0, 1]}
+    assert read(pickle.dumps(cell), tmp_path).conditions["depth_of_discharge"] == depth
+
+
+@pytest.mark.parametrize("protocol", [2, 4, 5])
+@pytest.mark.parametrize("unit", ["ms", "ns"])
+def test_numpy_dates_durations_and_empty_text_are_read(protocol, unit, tmp_path):
+    def elapsed(rows):
+        return pd.to_timedelta(rows.time_s.round(3), "s").astype(f"m8[{unit}]")
+
+    extras = {
+        "started": np.datetime64("2021-03-04"),
+        "ended": np.datetime64("NaT"),
+        "description": np.str_(""),
+        "anode_material": np.str_(""),
+        "reference": np.array(["", ""]),
+        "barcode": np.bytes_(b""),
+    }
+    for time in (elapsed, lambda rows: elapsed(rows) + np.datetime64("2021-03-04", unit)):
+        cell = read(pickle.dumps(battery(np.array, time) | extras, protocol), tmp_path)
+        assert_capacities(cell)
+        assert cell[names.CHARGE_TIME].at(1) == pytest.approx(7200, rel=1e-3)
+        assert "anode" not in cell.conditions
 
 
 def test_a_label_file_gives_the_life(tmp_path):
