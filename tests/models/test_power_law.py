@@ -1,4 +1,5 @@
 from dataclasses import replace
+from unittest.mock import patch
 
 import cvxpy as cp
 import numpy as np
@@ -43,6 +44,9 @@ def test_the_batch_solver_agrees_with_cvxpy(seed, size, constraints):
     rows, limits = rng.normal(size=(constraints, size)), rng.random((constraints, 2))
     limits[0, 1] = np.inf
     ours = qp.solve(hessian, linear, l1, rows, limits)
+    with patch.object(qp, "_MEHROTRA_STEPS", 0):  # what takes over when his steps go in a circle
+        followed = qp.solve(hessian, linear, l1, rows, limits)
+    np.testing.assert_allclose(followed, ours, atol=2e-3)
     for b in range(2):
         w = cp.Variable(size)
         cost = cp.sum_squares(roots[..., b] @ w) / 2 - linear[:, b] @ w + l1[:, b] @ cp.abs(w)

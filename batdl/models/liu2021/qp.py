@@ -14,7 +14,9 @@ import numpy as np
 from batdl.errors import BatdlError
 
 _TOLERANCE = 1e-10
-_MOST_STEPS = 60
+_MOST_STEPS = 200
+_MEHROTRA_STEPS = 60  # his heuristic can cycle; after these, plain path following takes over
+_CENTRING = 0.3  # the share of the gap that a step of path following aims at
 _TO_BOUNDARY = 0.995
 
 
@@ -59,7 +61,7 @@ def _interior_point(
     w, result, todo = np.zeros((size, batch)), np.empty((size, batch)), np.arange(batch)
     slack = np.ones((2 * size + len(rows), batch))
     dual = np.full_like(slack, 0.5)
-    for _ in range(_MOST_STEPS):
+    for count in range(_MOST_STEPS):
         gradient = np.einsum("ijb,jb->ib", hessian, w) - linear
         gradient += l1 * (dual[up] - dual[down]) + rows.T @ (dual[rest] * present)
         excess = (rows @ w) * present + slack[rest] - limits
@@ -94,7 +96,9 @@ def _interior_point(
             dz = pull - ratio * ds
             steepest = -np.minimum((ds / slack).min(axis=0), (dz / dual).min(axis=0))
             step = _TO_BOUNDARY / np.maximum(steepest, _TO_BOUNDARY)
-            if predictor:
+            if predictor and count >= _MEHROTRA_STEPS:
+                pull = _CENTRING * gap / slack - dual
+            elif predictor:
                 reached = np.mean((slack + step * ds) * (dual + step * dz), axis=0)
                 pull = (reached**3 / gap**2 - ds * dz) / slack - dual
         w, slack, dual = w + step * dw, slack + step * ds, dual + step * dz
