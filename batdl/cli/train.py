@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import signal
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 import hydra
@@ -19,10 +21,13 @@ from omegaconf import DictConfig
 from batdl.console import print_table, show_log
 from batdl.errors import BatdlError
 from batdl.report.tables import metrics_table
-from batdl.run.config import CONF, Setup, key_of, short_errors
+from batdl.run.config import CONF, Setup, as_before_version_3, key_of, short_errors
 from batdl.run.folder import Run
+from batdl.run.plugins import config_folders
 from batdl.run.stored import vet_words
 from batdl.run.training import resume, resume_target, start
+
+log = logging.getLogger(__name__)
 
 
 def run(words: Sequence[str]) -> int:
@@ -55,11 +60,15 @@ def _multirun_again(folder: Path, words: Sequence[str]) -> list[str]:
     try:
         document = yaml.safe_load((folder / "multirun.yaml").read_text(encoding="utf-8"))
         began = [str(w) for part in ("hydra", "task") for w in document["hydra"]["overrides"][part]]
+        folders = config_folders(document["hydra"].get("runtime", {}).get("config_sources") or ())
     except (yaml.YAMLError, KeyError, TypeError) as error:
         raise BatdlError(
             f"{folder / 'multirun.yaml'} is damaged. Give the command that began it again."
         ) from error
     flags = [word for word in words if "=" not in word or word.startswith("-")]
+    if folders and not flags:  # a stored folder may not choose the configs that are run
+        place = folders[0].removeprefix("file://")
+        log.warning("%s began with --config-dir %s. Add that again if it needs it.", folder, place)
     own = [word for word in words if word not in flags]
     own = [*own, f"hydra.sweep.dir='{folder}'"]
     latest = {key_of(word): word for word in (*began, *own)}
@@ -73,6 +82,8 @@ def job(config: DictConfig) -> None:
     show_log()
     hydra_config = HydraConfig.get()
     setup = Setup.of(config, hydra_config)
+    if _is_best_of_an_earlier_study(hydra_config):
+        setup = replace(setup, config=as_before_version_3(setup.config))
     if setup.config.workers == "auto" and hydra_config.runtime.choices["hydra/launcher"] != "basic":
         setup.config.workers = 1  # the launcher shares out the cores
     folder = _relative(Path(hydra_config.runtime.output_dir))
@@ -82,6 +93,19 @@ def job(config: DictConfig) -> None:
         _show(resume(folder, setup.overrides, setup))  # a resumed grid, or a requeued Slurm job
     else:
         _show(start(setup, folder))
+
+
+def _is_best_of_an_earlier_study(hydra_config: Any) -> bool:
+    """Under today's split, its test cells would include some that chose its settings."""
+    if hydra_config.job.config_name not in ("best", "best.yaml") or "split_first" in map(
+        key_of, hydra_config.overrides.task
+    ):
+        return False
+    for folder in config_folders(hydra_config.runtime.config_sources):
+        path = Path(folder.removeprefix("file://"))
+        if (path / "best.yaml").is_file() and (path / "trials.csv").is_file():
+            return "split_first" not in yaml.safe_load((path / "best.yaml").read_bytes())
+    return False
 
 
 def _relative(path: Path) -> Path:

@@ -43,7 +43,9 @@ class Scale:
         mean, std = known.mean(axis=0).filled(0.0), known.std(axis=0).filled(0.0)
         varies = std > 1e-6 * np.abs(mean) + 1e-12
         kept = np.flatnonzero(varies | (np.arange(len(names)) == 0))
-        return cls([names[i] for i in kept], kept, mean[kept], np.where(varies, std, 1.0)[kept])
+        return cls(
+            [names[i] for i in kept.tolist()], kept, mean[kept], np.where(varies, std, 1.0)[kept]
+        )
 
     def without_weakest(
         self, names: Sequence[str], scaled: np.ndarray, target: np.ndarray, most: int
@@ -161,7 +163,7 @@ def _measure(
         if curves:
             delta_q = _on_grid(cell, CAPACITY_CURVE, window)[1]
             change += [delta_q.mean(axis=1), np.log10(delta_q.var(axis=1) + _LEAST_VARIANCE)]
-        conditions = covariates.encode_conditions(cell) if covariates.conditions else []
+        conditions = covariates.encode_conditions(cell) if covariates.conditions else np.empty(0)
         series.append(np.transpose(change))
         constants.append([*first, *conditions])
     return np.array(series), np.array(constants)

@@ -15,7 +15,7 @@ from batdl.features.covariates import other_channels
 from batdl.forecast import Forecast
 from batdl.models.base import Model, State
 from batdl.preprocess.labels import Example
-from batdl.preprocess.window import too_few_check_ups, too_few_cycles
+from batdl.preprocess.window import FEWEST_CYCLES, too_few_check_ups, too_few_cycles
 from batdl.training.context import Context
 
 log = logging.getLogger(__name__)
@@ -34,10 +34,10 @@ class ChoosesInputs(Protocol):
     def choose_inputs(self, cells: Sequence[Cell]) -> str | None: ...
 
 
-def choose_inputs(model: Model, cells: Sequence[Cell]) -> str | None:
+def choose_inputs(model: Model, cells: Sequence[Cell], *, quiet: bool = False) -> str | None:
     """Let a paper's model settle on `paper` or `campaign` inputs. None for any other model."""
     chosen = model.choose_inputs(cells) if isinstance(model, ChoosesInputs) else None
-    if chosen == "campaign":
+    if chosen == "campaign" and not quiet:
         log.warning("%s", NOT_THE_PAPERS)
     return chosen
 
@@ -160,8 +160,8 @@ class PaperModel(GridModel):
         return super().fit(train, val, context=context)
 
     def _has_paper_inputs(self, window: Cell) -> bool:
-        if CAPACITY_CURVE in window and not too_few_cycles(
-            window, CAPACITY_CURVE, self.early_cycles
-        ):
-            return True
+        if CAPACITY_CURVE in window and len(ages := window[CAPACITY_CURVE].cycle) >= FEWEST_CYCLES:
+            end = int(ages[-1])  # if they end before the window does, the window is at fault
+            if not too_few_cycles(window, CAPACITY_CURVE, end):
+                return True
         return all(name in window and not self.too_few_rows(window, name) for name in self.needs)

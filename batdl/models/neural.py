@@ -61,6 +61,10 @@ class NeuralModel(Model):
         """Learn all that comes before the network, and say what to train."""
         return self._job(self._data(train, val), context)
 
+    def _batch_of(self, cells: list[Cell]) -> Batch:
+        """The batch to predict from, if a base class adds to a subclass's `_features`."""
+        return self._features(cells)
+
     def _finish(self) -> None:
         """Learn all that comes after the network."""
 
@@ -103,7 +107,7 @@ class NeuralModel(Model):
             if reasons:
                 log.warning("Left out %s: %s.", cell.cell_id, "; ".join(reasons))
         if cells := [cell for cell in test if not misfits[cell]]:
-            job.data.predict = twin._features([twin._aligned(twin.view(cell)) for cell in cells])
+            job.data.predict = twin._batch_of([twin._aligned(twin.view(cell)) for cell in cells])
         if examples := twin._examples(cells):
             aligned = [Example(twin._aligned(each.cell), each.fade) for each in examples]
             job.data.test = twin._data(aligned, []).train

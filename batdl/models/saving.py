@@ -16,7 +16,7 @@ from batdl.errors import BatdlError
 from batdl.serial import describe, pack, rebuild, unpack
 
 FORMAT = "batdl-model"
-VERSION = 2
+VERSION = 3
 _FILES = ("model.json", "arrays.safetensors")
 
 

@@ -6,9 +6,10 @@ import csv
 import io
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from batdl.errors import BatdlError
 from batdl.plots import Table
@@ -75,7 +76,10 @@ def _age_unit(run: Run) -> str:
     return "cycles"
 
 
-def comparison_csv(runs: Sequence[Run]) -> str:
+def comparison_csv(
+    runs: Sequence[Run], more: Mapping[tuple[Run, str], Mapping[str, Any]] | None = None
+) -> str:
+    """A row for each run and set, with its metrics and then `more` columns."""
     rows = [
         {"run": run.folder, **{group: run.facts["choices"][group] for group in _GROUPS}}
         | {"simulated": run.facts["simulated"], "set": name, **metrics}
@@ -83,9 +87,12 @@ def comparison_csv(runs: Sequence[Run]) -> str:
         for run in runs
         for name, metrics in run.metrics.items()
     ]
+    columns = dict.fromkeys(column for row in rows for column in row)
+    for row, key in zip(rows, ((run, name) for run in runs for name in run.metrics), strict=True):
+        row |= (more or {}).get(key, {})
+        columns |= dict.fromkeys(row)
     text = io.StringIO()
-    columns = list(dict.fromkeys(column for row in rows for column in row))
-    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()

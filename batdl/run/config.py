@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import hydra
 import yaml
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, InstantiationException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -119,23 +120,34 @@ def key_of(word: str) -> str:
     return word.lstrip("+~").partition("=")[0]
 
 
-def compose(overrides: Sequence[str]) -> Setup:
-    """The setup that `batdl train` would use with these overrides."""
+def compose(overrides: Sequence[str], config_dir: str | Path | None = None) -> Setup:
+    """The setup that `batdl train` would use with these overrides, and this `--config-dir`."""
+    if config_dir is not None:
+        if not (folder := Path(config_dir).expanduser().absolute()).is_dir():
+            raise BatdlError(
+                f"There is no folder {folder}. Give the one that holds model/NAME.yaml."
+            )
+        quoted = QuotedString(f"file://{folder}", Quote.single).with_quotes()
+        overrides = [*overrides, f"hydra.searchpath=[{quoted}]"]
     with short_errors(), _hydra():
         config = hydra.compose("train", list(overrides), return_hydra_config=True)
         return Setup.of(config, config.hydra)
 
 
-def create_model(name: str, *overrides: str) -> Model:
-    """An untrained model, as in `create_model("tm_seq2seq", "model.net.hidden_size=64")`."""
-    setup = compose([f"model={name}", *overrides])
+def create_model(name: str, *overrides: str, config_dir: str | Path | None = None) -> Model:
+    """An untrained model, as in `create_model("tm_seq2seq", "model.net.hidden_size=64")`.
+
+    Args:
+        config_dir: A folder of further configs, such as your own `model/NAME.yaml`.
+    """
+    setup = compose([f"model={name}", *overrides], config_dir)
     setup.warn_of_unread()
     return build_model(setup.config)
 
 
-def load_data(name: str, *overrides: str) -> list[Cell]:
+def load_data(name: str, *overrides: str, config_dir: str | Path | None = None) -> list[Cell]:
     """A data set's cells, as in `load_data("severson")` or `load_data("demo", "data.seed=1")`."""
-    setup = compose([f"data={name}", *overrides])
+    setup = compose([f"data={name}", *overrides], config_dir)
     setup.warn_of_unread()
     return list(build(setup.config.data))
 
@@ -191,7 +203,8 @@ def short_errors() -> Iterator[None]:
             raise BatdlError(str(error).splitlines()[0]) from error
         raise BatdlError(
             f"There is no {group} named {option!r}.{_suggest(option, error.options)} "
-            f"Choose from: {', '.join(error.options)}."
+            f"Choose from: {', '.join(error.options)}. For one of your own, add --config-dir, or "
+            "config_dir= in Python."
         ) from error
     except (HydraException, OmegaConfBaseException) as error:
         if key := re.match(r"Could not override '([^']+)'", str(error)):

@@ -176,14 +176,15 @@ def record_device(run: Run) -> None:
     write_json(run.folder / "run.json", run.facts | {"device": ", ".join(sorted(devices)) or None})
 
 
-def record_fits(run: Run, input_set: str | None) -> None:
-    """Note the model's inputs, and which fits trained as one stack."""
+def record_fits(run: Run, input_set: str | None, whole_records: bool) -> None:
+    """Note what the model was given, and which fits trained as one stack."""
     stacks = {
         path.read_text(encoding="utf-8") for path in run.folder.glob("checkpoints/*/stack.txt")
     }
     facts = {
         "stacks": [names.split() for names in sorted(stacks)],
         "input_set": input_set,
+        "whole_records": whole_records,
     }
     write_json(run.folder / "run.json", run.facts | facts)
 

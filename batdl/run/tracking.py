@@ -24,6 +24,7 @@ _EXTRAS = {
     "MLFlowLogger": ("mlflow", {"MLFLOW_DISABLE_TELEMETRY": "true"}),
 }
 _NEED_A_FOLDER = ("LearningRateMonitor", "DeviceStatsMonitor", "ModelCheckpoint")
+_SQLITE = "sqlite:///"
 _ON_FILES_ALONE = ("TensorBoardLogger", "CSVLogger")
 
 
@@ -51,6 +52,10 @@ class Group:
                 )
             for variable, value in environment.items():
                 os.environ.setdefault(variable, value)
+            if package == "mlflow" and node.get("tracking_uri", "") is None:
+                # Not in the stored config: the address may hold a password.
+                shared = f"{_SQLITE}{Path('mlflow.db').absolute()}"
+                node["tracking_uri"] = os.environ.get("MLFLOW_TRACKING_URI") or shared
         if folder is None:
             kept = {n: node for n, node in nodes.items() if _kind(node) not in _NEED_A_FOLDER}
             nodes = kept if key == "callbacks" else {}
@@ -86,7 +91,10 @@ class Group:
     def _build(self, node: dict[str, Any]) -> Any:
         if _kind(node) != "MLFlowLogger" or self.folder is None:
             return build(node)
-        with FileLock(self.folder / ".mlflow.lock"):  # the first fit creates tables and experiment
+        lock, uri = self.folder / ".mlflow.lock", str(node.get("tracking_uri"))
+        if uri.startswith(_SQLITE):  # which other runs may share
+            lock = Path(f"{uri.removeprefix(_SQLITE)}.lock")
+        with FileLock(lock):  # the first fit creates tables and experiment
             logger = build(node)
             _ = logger.experiment
         return logger
@@ -103,7 +111,13 @@ class Group:
         return value
 
 
-def log_scores(config: DictConfig, folder: Path, name: str, scores: Mapping[str, float]) -> None:
+def log_scores(
+    config: DictConfig,
+    folder: Path,
+    name: str,
+    scores: Mapping[str, float],
+    choices: Mapping[str, str] | None = None,
+) -> None:
     """Give a run's or a trial's settings and scores to the loggers, as a fit of this name.
 
     TensorBoard is left out, since `report.board` writes them for its hyperparameter view.
@@ -119,7 +133,7 @@ def log_scores(config: DictConfig, folder: Path, name: str, scores: Mapping[str,
     del settings["logger"]
     with loggers_of(Context(name=name, loggers=Group("logger", nodes, group.folder))) as loggers:
         for logger in loggers:
-            logger.log_hyperparams(flatten(settings))
+            logger.log_hyperparams(flatten(settings) | flatten({"choice": choices or {}}))
             logger.log_metrics({k.replace("@", "_at_"): v for k, v in scores.items()}, 0)
             logger.finalize("success")
 

@@ -41,15 +41,18 @@ _FREE_IN_TRAINER = (
 )
 
 
-def train(*overrides: str, out: str | Path | None = None) -> Run:
+def train(
+    *overrides: str, out: str | Path | None = None, config_dir: str | Path | None = None
+) -> Run:
     """What `batdl train` does, as in `train("model=ensemble", "data=severson").metrics`.
 
     Args:
         out: The run folder; a new one under `outputs/` by default.
+        config_dir: A folder of further configs, as `--config-dir` names.
     """
     if folder := resume_target(overrides):
-        return resume(folder, overrides)
-    setup = compose(overrides)
+        return resume(folder, overrides, config_dir=config_dir)
+    setup = compose(overrides, config_dir)
     if out is None:
         day, time = datetime.now().strftime("%Y-%m-%d %H-%M-%S.%f").split()
         out = Path("outputs", day, f"{time}-{setup.choices['model']}")
@@ -76,7 +79,12 @@ def resume_target(overrides: Sequence[str]) -> Path | None:
     return Path(names[-1].strip("'\"")).expanduser() if names and names[-1] != "null" else None
 
 
-def resume(folder: Path, overrides: Sequence[str] = (), asked: Setup | None = None) -> Run:
+def resume(
+    folder: Path,
+    overrides: Sequence[str] = (),
+    asked: Setup | None = None,
+    config_dir: str | Path | None = None,
+) -> Run:
     """Finish the run in a folder.
 
     Args:
@@ -93,7 +101,7 @@ def resume(folder: Path, overrides: Sequence[str] = (), asked: Setup | None = No
                 "its first moment, give its whole command again."
             )
         log.warning("%s holds no run yet, so it starts from the beginning.", folder)
-        return start(asked or compose(words), folder)
+        return start(asked or compose(words, config_dir), folder)
 
     with claim(run):
         setup = run.setup
@@ -102,7 +110,9 @@ def resume(folder: Path, overrides: Sequence[str] = (), asked: Setup | None = No
         named += [name for _, name in targets(_plain(asked.config))] if asked else []
         if "${" not in repr(began):  # which `vet_config` refuses, and reading would evaluate
             consents = {f"{key}={name}" for key, name in targets(began)}
-            _apply(run, setup, [w for w in words if w.lstrip("+") not in consents], asked)
+            _apply(
+                run, setup, [w for w in words if w.lstrip("+") not in consents], asked, config_dir
+            )
         if run.finished:
             log.info("%s is finished already.", folder)
         else:
@@ -121,7 +131,9 @@ def _plain(config: DictConfig) -> Any:
     return OmegaConf.to_container(config)
 
 
-def _apply(run: Run, setup: Setup, words: Sequence[str], asked: Setup | None) -> None:
+def _apply(
+    run: Run, setup: Setup, words: Sequence[str], asked: Setup | None, config_dir: str | Path | None
+) -> None:
     """Take what may change from a resuming command, and refuse any other change."""
     if run.facts.get("version") != VERSION:  # its own command would now compose other defaults
         words = [word for word in words if word not in setup.overrides]
@@ -132,7 +144,7 @@ def _apply(run: Run, setup: Setup, words: Sequence[str], asked: Setup | None) ->
     stored = [word for word in setup.overrides if not is_risky(word) and key_of(word) not in given]
     if keys <= set(_FREE_ON_RESUME):  # the others may need the user's --config-dir
         stored = [word for word in stored if _groups([word]) <= keys - given | {"trainer"}]
-    now = asked or compose([*stored, *words])
+    now = asked or compose([*stored, *words], config_dir)
     wanted = _plain(now.config)
     for key in wanted.keys() - {"resume", *_FREE_ON_RESUME}:
         if (key in keys or "experiment" in keys) and key not in now.unread:
@@ -185,10 +197,11 @@ def _complete(run: Run, setup: Setup) -> None:
         outcome = experiment.run()
         show_notes(outcome.notes, logging.WARNING)
         record_device(run)
-        record_fits(run, experiment.input_set)
+        record_fits(run, experiment.input_set, experiment.whole_records)
         write_outputs(run, experiment, outcome)
         scores = {f"final/{n}/{k}": v for n, each in run.metrics.items() for k, v in each.items()}
-        log_scores(setup.config, folder, "summary", scores)
+        with working_in(home):  # where MLflow's database is
+            log_scores(setup.config, folder, "summary", scores, setup.choices)
 
 
 @contextlib.contextmanager

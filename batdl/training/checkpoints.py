@@ -15,7 +15,7 @@ from batdl.atomic import atomic
 from batdl.errors import BatdlError
 from batdl.serial import describe, pack, rebuild, unpack
 
-VERSION = 2
+VERSION = 3
 VERSION_KEY = "batdl_checkpoint_version"
 MODEL = "batdl_model"
 

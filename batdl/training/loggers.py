@@ -5,22 +5,27 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from lightning.pytorch.loggers import Logger, TensorBoardLogger, WandbLogger
+from lightning.pytorch.loggers import Logger, MLFlowLogger, TensorBoardLogger, WandbLogger
 
 from batdl.training.context import Context
 
 
 @contextmanager
 def loggers_of(context: Context) -> Iterator[list[Logger]]:
-    """New loggers for the context's network, closed afterwards."""
+    """New loggers for the context's network, closed afterwards as finished or as failed."""
     loggers = context.loggers(context.name) if context.loggers else []
     if context.tensorboard:
         board = TensorBoardLogger(context.tensorboard, "", "", default_hp_metric=False)
         loggers = [board, *loggers]
+    failed = True
     try:
         yield loggers
+        failed = False
     finally:
         for logger in loggers:
+            # Lightning tells a logger only of a failure within `Trainer.fit`.
+            if failed and isinstance(logger, MLFlowLogger):
+                logger.finalize("failed")
             # Lightning leaves the run open, and the next fit would write into it.
             if isinstance(logger, WandbLogger) and logger._experiment is not None:
-                logger.experiment.finish()
+                logger.experiment.finish(exit_code=int(failed))

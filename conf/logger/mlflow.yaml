@@ -1,9 +1,10 @@
-# Needs the mlflow extra. Each fit is an MLflow run, tagged with the run folder's name.
+# Needs the mlflow extra. Each fit is an MLflow run, tagged with the run folder.
 mlflow:
   _target_: lightning.pytorch.loggers.MLFlowLogger
-  tracking_uri: "sqlite:///{run}/mlflow.db"  # or your server's address
+  tracking_uri: null  # MLFLOW_TRACKING_URI, or else mlflow.db in the working folder
   artifact_location: null
   experiment_name: batdl
   run_name: "{fit}"
   tags:
     run: "{run_name}"
+    folder: "{run}"

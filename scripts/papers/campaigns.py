@@ -1,4 +1,4 @@
-"""The ensemble on four more campaigns, in one configuration, beside the best published figures."""
+"""The ensemble on five campaigns, in one configuration, beside the best published figures."""
 
 from __future__ import annotations
 
@@ -6,9 +6,11 @@ from collections.abc import Iterator
 
 from batdl.plots import Table
 from batdl.report.tables import format_metric
+from papers.benchmark import INTERVAL, interval
 from papers.runner import Runner
 
 RUNS = {
+    "severson": "data=severson split=paper",
     "hust": "data=hust split=paper",
     "isu": "data=isu split=paper early_cycles=25",
     "tju_random": "data=tju split=random repeats=10",
@@ -16,6 +18,8 @@ RUNS = {
     "stroebl": "data=stroebl split=protocol_cv early_cycles=120 eol_fraction=0.95",
 }
 PUBLISHED = {
+    ("severson", "primary"): "6 (BatLiNet)",
+    ("severson", "secondary"): "8 (Chapman's CNN)",
     ("hust", "primary"): "10 (BatLiNet, from full curves)",
     ("isu", "primary"): "15.1 (Li 2024)",
     ("isu", "secondary"): "21.8 (Li 2024)",
@@ -36,11 +40,12 @@ def tables(runner: Runner) -> Iterator[Table]:
                 rows.append(
                     [
                         f"{words}, {part}",
+                        interval(run, part),
                         *(format_metric(metrics, metric) for metric in METRICS),
                         format_metric(run.protocol_baseline_metrics[part], "life_mape"),
                         PUBLISHED.get((name, part), ""),
                     ]
                 )
-    columns = ["run", *METRICS, "protocol median's MAPE", "published MAPE"]
-    caption = "Mean ± standard deviation over the seeds. `reproduce.py ensemble` has `severson`."
-    yield Table("The ensemble on other campaigns", columns, rows, caption)
+    columns = ["run", INTERVAL, *METRICS, "protocol median's MAPE", "published MAPE"]
+    caption = "Mean ± standard deviation over the seeds. The interval is over the test protocols."
+    yield Table("The ensemble on five campaigns", columns, rows, caption)

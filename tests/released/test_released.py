@@ -13,7 +13,7 @@ import batdl
 from batdl.cli.main import main
 from tests.released.make_samples import RUN
 
-SAMPLES = sorted(path for path in Path(__file__).parent.iterdir() if path.name.isdigit())
+SAMPLES = sorted(path.parent for path in Path(__file__).parent.glob("[0-9]*/lives.json"))
 
 
 @pytest.fixture(params=SAMPLES, ids=lambda path: path.name)

@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import struct
 from contextlib import closing
 from importlib.util import find_spec
 
@@ -57,16 +58,39 @@ def test_a_key_that_nothing_reads_is_named(tmp_path, capsys):
     assert "Device: CPU" in printed.out
 
 
-def run_offline(logger, folder, monkeypatch):
+def run_offline(logger, folder, monkeypatch, *more, fails=False, **environment):
     """In a process of its own, since these libraries start threads and services."""
     monkeypatch.chdir(folder)
     for name in [name for name in os.environ if name.startswith(("WANDB_", "MLFLOW_"))]:
         monkeypatch.delenv(name)
     for kind in ("CACHE", "CONFIG", "DATA"):
         monkeypatch.setenv(f"WANDB_{kind}_DIR", str(folder / "home"))
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
     words = [*WORDS, f"logger={logger}", "repeats=2", "trainer.max_epochs=3", "hydra.run.dir=run"]
-    status, error = Forked("train", *words).finish()
-    assert status == 0, error
+    status, error = Forked("train", *words, *more).finish()
+    assert status == fails, error
+
+
+DIVERGING = ["model.training.optimizer.lr=1e30", "hydra.run.dir=failed"]
+
+
+def wandb_exit_codes(folder):
+    """Each record of a log follows a header of seven bytes, and may be split over blocks."""
+    from wandb.proto.wandb_internal_pb2 import Record
+
+    codes = []
+    for path in folder.glob("wandb/offline-run-*/*.wandb"):
+        data, start, whole = path.read_bytes(), 7, b""
+        while start < len(data):
+            size, kind = struct.unpack_from("<HB", data, start + 4)
+            whole, start = whole + data[start + 7 : start + 7 + size], start + 7 + size
+            if -start % 32768 < 7:
+                start += -start % 32768
+            if kind in (1, 4):
+                record, whole = Record.FromString(whole), b""
+                codes += [record.exit.exit_code] * record.HasField("exit")
+    return codes
 
 
 def installed(package):
@@ -79,20 +103,34 @@ def test_wandb_gets_an_offline_run_for_each_fit(tmp_path, monkeypatch):
     records = [path.read_bytes() for path in tmp_path.glob("run/wandb/offline-run-*/*.wandb")]
     assert sorted(b"train/loss" in each for each in records) == [False, True, True]
     assert sum(b"final/test/life_mape" in each for each in records) == 1
+    assert wandb_exit_codes(tmp_path / "run") == [0, 0, 0]
+
+
+@installed("wandb")
+def test_wandb_is_told_of_a_failed_fit(tmp_path, monkeypatch):
+    run_offline("wandb", tmp_path, monkeypatch, *DIVERGING, fails=True)
+    assert wandb_exit_codes(tmp_path / "failed") == [1]
 
 
 @installed("mlflow")
-def test_mlflow_gets_a_run_for_each_fit_in_the_run_folder(tmp_path, monkeypatch):
+def test_mlflow_gets_a_run_for_each_fit_in_one_database(tmp_path, monkeypatch):
     run_offline("mlflow", tmp_path, monkeypatch)
+    (tmp_path / "elsewhere").mkdir()
+    uri = {"MLFLOW_TRACKING_URI": f"sqlite:///{tmp_path / 'mlflow.db'}"}
+    run_offline("mlflow", tmp_path / "elsewhere", monkeypatch, *DIVERGING, fails=True, **uri)
     query = "SELECT name, status, count(*) FROM runs JOIN metrics USING (run_uuid) "
-    query += "WHERE key IN ('train/loss', 'final/test/life_mape') GROUP BY name ORDER BY name"
-    with closing(sqlite3.connect(tmp_path / "run/mlflow.db")) as database:
+    query += "WHERE key IN ('train/loss', 'final/test/life_mape') AND status != 'FAILED' "
+    query += "GROUP BY name ORDER BY name"
+    with closing(sqlite3.connect(tmp_path / "mlflow.db")) as database:
         assert database.execute(query).fetchall() == [
             ("repeat0-fold0", "FINISHED", 3),
             ("repeat1-fold0", "FINISHED", 3),
             ("summary", "FINISHED", 1),
         ]
-    assert [path.name for path in tmp_path.iterdir()] == ["run"]
+        assert database.execute("SELECT count(*) FROM runs WHERE status = 'FAILED'").fetchone()[0]
+        chosen = database.execute("SELECT value FROM params WHERE key = 'choice.model'")
+        assert chosen.fetchall() == [("mlp",)]
+    assert list(tmp_path.rglob("mlflow.db")) == [tmp_path / "mlflow.db"]
 
 
 def test_their_reporting_is_switched_off_before_they_are_imported(monkeypatch):

@@ -1,5 +1,6 @@
 """Packed epochs and stacked repeats leave what plain Lightning epochs leave."""
 
+import copy
 import shutil
 
 import numpy as np
@@ -7,12 +8,16 @@ import pandas as pd
 import pytest
 import torch
 from torch import nn
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
 
 import batdl
 from batdl.run import parallel
 from batdl.run.config import build_model, compose
 from batdl.run.fitting import Fitter
+from batdl.training.context import Context
 from batdl.training.monitor import Monitor
+from batdl.training.stack import StackedTask, _stacked
 from batdl.training.stacked_gru import MappedGRU
 from tests.support import small_run
 
@@ -64,6 +69,8 @@ def test_packed_epochs_cannot_be_told_from_plain_ones(batch_size, tmp_path, monk
 
 def test_a_stacked_repeat_is_that_repeat_alone_up_to_rounding(stacked, tmp_path):
     alone = batdl.train(*WORDS, "seed=6", WATCHED, out=tmp_path)
+    fits = [f"repeat{repeat}-fold0" for repeat in range(8)]
+    assert (stacked.facts["stacks"], alone.facts["stacks"]) == ([fits[:4], fits[4:]], [])
     lives = stacked.predictions.query("repeat == 6").predicted_life
     np.testing.assert_allclose(lives, alone.predictions.predicted_life, rtol=1e-4)
     pd.testing.assert_frame_equal(logs(stacked, 6), logs(alone), rtol=1e-3)
@@ -88,6 +95,7 @@ def test_a_stack_resumes_to_the_bit_with_other_workers(stacked, tmp_path, monkey
     "word",
     [
         WATCHED,
+        "trainer.stack=false",
         "scheduler=step",
         "trainer.gradient_clip_val=1",
         "model.training.patience=2",
@@ -100,6 +108,30 @@ def test_repeats_are_not_stacked_where_that_could_be_seen(word, tmp_path):
     setup = compose([*WORDS, word])
     fitter = Fitter(setup, build_model(setup.config), tmp_path)
     assert len(fitter._groups(range(10))) == 10
+
+
+@pytest.mark.parametrize("name", ["tm_seq2seq", "seq2seq"])
+def test_a_stack_takes_a_step_with_no_tensor_left_on_the_cpu(name, demo):
+    """The `meta` device stands in for CUDA, which stacks from two fits on."""
+    model = batdl.create_model(name, "early_cycles=20")
+    examples = [model.example(cell) for cell in demo[:4]]
+    jobs = [copy.deepcopy(model).begin(examples, [], Context(seed)) for seed in (0, 1)]
+    task = StackedTask([job.new_task() for job in jobs]).to("meta")
+    batch = {k: v.to("meta") for k, v in _stacked([job.data.train for job in jobs]).items()}
+    with OnlyOnMeta():
+        losses = task.losses(batch)
+        losses["loss"].backward()
+        assert task.scores(batch)["each"]["life_mape"].shape == losses["each"]["loss"].shape == (2,)
+    assert all(each.grad.is_meta and len(each.grad) == 2 for each in task.parameters())
+
+
+class OnlyOnMeta(TorchDispatchMode):
+    """Some of `meta`'s operations let a CPU tensor pass, which CUDA's would refuse."""
+
+    def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
+        tensors = [each for each in tree_leaves((args, kwargs)) if isinstance(each, torch.Tensor)]
+        assert all(each.is_meta or not each.ndim for each in tensors), operation
+        return operation(*args, **(kwargs or {}))
 
 
 @pytest.mark.parametrize("started", [False, True])

@@ -36,8 +36,9 @@ def adapt(model: Model, cells: Iterable[Cell]) -> Adapted:
     """
     if model.any_age:
         raise BatdlError(
-            "model=remaining_life learns from a new campaign itself: give the model to "
-            "`batdl forecast --model`, or call its method `updated`."
+            "One factor cannot adapt a model for any age. model=remaining_life learns from a new "
+            "campaign itself: give the model to `batdl forecast --model`, or call its method "
+            "`updated`. Train any other again, with the new cells."
         )
     adapted, examples = Adapted(model=copy.deepcopy(model)), []
     for cell in cells:

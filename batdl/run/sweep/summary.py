@@ -6,6 +6,7 @@ import logging
 import shlex
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import optuna
@@ -19,6 +20,7 @@ from batdl.plots import Bars, Lines, Table
 from batdl.report.page import Page, write_page
 from batdl.report.pictures import picture
 from batdl.run.config import Setup
+from batdl.run.plugins import config_folders, python_path_for
 from batdl.run.sweep.plan import Plan
 
 log = logging.getLogger(__name__)
@@ -35,7 +37,9 @@ def summarise_study(plan: Plan) -> None:
     simulated = study.user_attrs["batdl"]["simulated"]
     best = plan.setup(study.best_params)
     train = f"batdl train --config-dir {shlex.quote(str(folder))} --config-name best"
-    write_text(folder / "best.yaml", _config_file(best, train))
+    train = python_path_for(OmegaConf.to_container(best.config)) + train
+    folders = config_folders(plan.compose(plan.space.overrides({})).hydra.runtime.config_sources)
+    write_text(folder / "best.yaml", _config_file(best, train, folders))
     frame = study.trials_dataframe(("number", "state", "value", "params", "duration"))
     frame = frame.assign(simulated=True) if simulated else frame
     write_text(folder / "trials.csv", frame.to_csv(index=False, lineterminator="\n"))
@@ -67,11 +71,12 @@ def summarise_study(plan: Plan) -> None:
         log.warning("Only the test cells of the first repeat and fold were kept out of this study.")
 
 
-def _config_file(setup: Setup, command: str) -> str:
+def _config_file(setup: Setup, command: str, folders: Sequence[str]) -> str:
     groups = ("data", "split", "model", "intervals", "trainer")
     chosen = [{f"override {group}": setup.choices[group]} for group in groups]
     chosen += [{f"override {group}": "none"} for group in ("logger", "callbacks")]  # given below
-    document = OmegaConf.merge({"defaults": ["train", "_self_", *chosen]}, setup.config)
+    search: dict[Any, Any] = {"hydra": {"searchpath": list(folders)}} if folders else {}
+    document = OmegaConf.merge({"defaults": ["train", "_self_", *chosen], **search}, setup.config)
     return f"# The best trial's config. To train it:\n#   {command}\n{OmegaConf.to_yaml(document)}"
 
 
