@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 _NAMES_A_CELL = (
     r"(?i)(?<![a-z])(?:cell|batt(?:ery)?|sample|ch(?:annel)?)[ _#-]*(\d+|[a-z]\d*(?![a-z]))"
 )
+_SERIAL = r"(?i)(^|/)[a-z]{1,2}[ _-]?\d+$"
 _NAMES_A_GROUP = r"(?i)\d ?(°|deg)? ?c(?![a-z])|(?<![a-z])(temp|dod|soc|group|batch)"
 _REMEDY = "List the cells in the metadata, by the names of their files or of their folders."
 
@@ -107,6 +108,8 @@ def _by_names_and_capacities(
     marks = [re.search(_NAMES_A_CELL, name.rpartition("/")[2]) for name in names]
     if not alike and len({mark[1] for mark in marks if mark}) == len(names):
         return True, not run_on(parts)
-    if numbered or run_on(parts) or (in_turn and (alike or folder)):
+    if numbered or (in_turn and (alike or folder)):
         return False, True
+    if run_on(parts):  # as two cells may by chance
+        return False, len(parts) > 2 or not re.search(_SERIAL, names[0])
     return not alike and (not folder or bool(re.search(_NAMES_A_GROUP, folder))), False

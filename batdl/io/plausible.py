@@ -21,7 +21,7 @@ _FASTEST_S = 20  # for a whole charge
 _HOTTEST_C = 120
 _LEAP, _LEAP_WITHIN = 3, 10  # times the longest other step in age: at the end, and before it
 _FLAT = 0.01  # of the capacity
-_FORMATION, _FIRST_CHECK_UP = 10, 500  # cycles: a step of the second may well follow the first
+_FORMATION, _FIRST_CHECK_UP = 5, 500  # cycles: a step of the second may well follow the first
 
 
 def doubts(

@@ -15,6 +15,8 @@ from batdl.io.file_names import natural_order
 from batdl.io.notes import Note
 
 _BLIP = 0.1  # of a full discharge. A limit.
+_CUT = 0.02  # of the capacity: a cycle that an export cuts short differs by more. A limit.
+_BITS = 14  # of agreement, which chance gives once in 16,000 tries. A limit.
 _TELLING = 3  # cycles: fewer may be equal by chance
 
 
@@ -40,19 +42,27 @@ def offset(earlier: Export, later: Export) -> float | None:
     None if they share none. An export may begin or end in mid-cycle, and may count from 1.
     """
     (age, capacity), (own_age, own) = measured(earlier), measured(later)
-    if min(len(age), len(own_age)) < 2 or own.min() > 1.01 * capacity.max():
+    if min(len(age), len(own_age)) < 2 or np.abs(capacity - own[1]).min() > _CUT / 4 * own[1]:
         return None
-    margin = 0.51 * max(digits := [last_digit(c[:50], 1e-2) for c in (capacity, own)])
-    margin = margin * (digits[0] != digits[1]) + 1e-6 * own[1]
+    digits = [last_digit(each[:50], 1e-2) for each in (capacity, own)]
+    margin = 0.51 * max(digits) * (digits[0] != digits[1]) + 1e-6 * own[1]
     moved = age[np.abs(capacity - own[1]) <= margin][:20] - own_age[1]
     for shift in dict.fromkeys([0.0, *moved.tolist()]):
         _, here, there = np.intersect1d(age, (own_age + shift).round(9), return_indices=True)
-        same = np.abs(capacity[here] - own[there]) <= margin
-        may_be_cut = (here == len(age) - 1) | (there == len(own) - 1) | (there == 0)
-        enough = len(set(own[there][same])) >= _TELLING if shift else same.sum() >= 2
-        if enough and same[same | ~may_be_cut].mean() >= 0.9:
-            return shift
+        apart = np.abs(capacity[here] - own[there])
+        at_an_end = (here == len(age) - 1) | (there == len(own) - 1) | (there == 0)
+        same = apart[~(at_an_end & (apart > _CUT * own[1]))] <= margin
+        if same.sum() >= 2 and same.mean() >= 0.9:
+            shared = own[there][apart <= margin]
+            if not shift or _beyond_chance(shared, max(*digits, margin)):
+                return shift
     return None
+
+
+def _beyond_chance(shared: np.ndarray, digit: float) -> bool:
+    """Whether so many readings, rounded to this digit, cannot recur by chance."""
+    bits = np.log2(1 + np.abs(np.diff(shared)) / digit).sum()
+    return bool(bits >= _BITS or (len(shared) >= _BITS and len(set(shared)) >= _TELLING))
 
 
 def measured(export: Export) -> tuple[np.ndarray, np.ndarray]:

@@ -36,9 +36,11 @@ def in_order(cycles: Cycles, named: bool, notes: list[Note]) -> Cycles:
     falls = np.flatnonzero(np.diff(age) < 0) + 1
     if len(falls) and (counted := _counted_on(age, capacity, falls, notes)) is not None:
         cycles = cycles | {"cycle": counted}
-    elif 0 < len(falls) <= max(2, len(age) / 20) and _better_as_written(age, capacity):
-        text = f"the age falls from {age[falls[0] - 1]:.7g} to {age[falls[0]]:.7g}, but the"
-        text += " capacity runs on: the rows were put in order of age"
+    elif 0 < len(falls) <= max(2, len(age) / 20) and (
+        _clashes(age, capacity) or _better_as_written(age, capacity)
+    ):
+        text = f"the age falls from {age[falls[0] - 1]:.7g} to {age[falls[0]]:.7g}, and the"
+        text += " capacity does not fit that: the rows were put in order of age"
         notes.append(Guess("age", text, "Mend the age that is mistyped."))
     elif len(falls):
         notes.append("the rows were put in order of age")
@@ -65,6 +67,12 @@ def _without_repeats(cycles: Cycles, notes: list[Note]) -> Cycles:
     return take(cycles, keep)
 
 
+def _clashes(age: np.ndarray, capacity: np.ndarray) -> int:
+    """How many rows give another capacity for an age that has one."""
+    rows = np.c_[age, capacity][np.isfinite(capacity)]
+    return len(np.unique(rows, axis=0)) - len(np.unique(rows[:, 0]))
+
+
 def _better_as_written(age: np.ndarray, capacity: np.ndarray) -> bool:
     """Whether the capacity goes up and down less in the rows' order than in order of age."""
     known = np.isfinite(capacity)
@@ -86,12 +94,11 @@ def _counted_on(
     following = np.r_[age, -np.inf][falls + 1]
     if (following > np.maximum(age[falls - 1], age[falls] + 1.5 * step)).any():
         return None  # a lone row, after which the count resumes
-    distinct = np.unique(age)
-    clashes = len(np.unique(np.c_[age, np.nan_to_num(capacity)], axis=0)) - len(distinct)
+    clashes = _clashes(age, capacity)
     from_start = (age[falls] <= max(age[0], step) + step).all()
     where = f"the count starts again after {age[falls[0] - 1]:.7g}, at {age[falls[0]]:.7g}"
     if np.mean(moves == 1) > 0.5 and not (age % 1).any():  # each row is a cycle
-        if not clashes or not (from_start or clashes > 0.2 * len(distinct)):
+        if not clashes or not (from_start or clashes > 0.2 * len(np.unique(age))):
             return None
         notes += renewed(capacity, falls)
         if not from_start:
