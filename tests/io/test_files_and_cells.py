@@ -240,3 +240,17 @@ def test_a_last_file_of_zeros_is_not_dropped(tmp_path):
     save(table(FADE), tmp_path / "a/week1.csv")
     save(table([0.0] * 4), tmp_path / "a/week2.csv")
     assert_capacities(cells_in(tmp_path)["a"], [*FADE, 0, 0, 0, 0])
+
+
+def test_the_cache_keeps_doubts_and_never_answers_with_an_earlier_format(tmp_path, monkeypatch):
+    path = save(table([*FADE, 0, 0]), tmp_path / "a.csv")
+
+    def unchanged():
+        cache = ReadCache(tmp_path / "cache")
+        assert cells_in(path, cache=cache)["a"].doubts
+        return cache.files_unchanged
+
+    with monkeypatch.context() as patch:
+        patch.setattr("batdl.run.campaign.cache.VERSION", 2)
+        assert unchanged() == 0
+    assert [unchanged(), unchanged()] == [0, 1]
