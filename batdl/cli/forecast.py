@@ -173,8 +173,8 @@ def _show(campaign: Campaign, page: Page) -> None:
     warnings = gathered((e.cell.cell_id, e.warning) for e in campaign.entries if e.warning)
     if warnings:
         rest = len(warnings) - _MOST_ROWS
-        more = [f"all_cells.csv has {rest:,} more."] * (rest > 0)
-        print("\nWarnings, which bar any advice to stop", *warnings[:_MOST_ROWS], *more, sep="\n")
+        last = [f"all_cells.csv has {rest:,} more."] * (rest > 0)
+        print("\nWarnings, which bar any advice to stop", *warnings[:_MOST_ROWS], *last, sep="\n")
     kind = "SIMULATED cells" if campaign.simulated else "Cells"
     tally = ", ".join(f"{count} {status}" for status, count in counts(campaign).items())
     print(f"\n{kind}: {tally}. {page.summary}")

@@ -141,7 +141,7 @@ def _odd_windows(cells: Sequence[Cell]) -> set[Cell]:
         domain = Domain.of(cells)
         if not any(_in_other_window(cell, domain) for cell in cells):
             return set()
-    ends = np.array([np.take(cell[CAPACITY_CURVE].voltage_V, [0, -1]) for cell in cells])
+    ends = np.array([np.asarray(cell[CAPACITY_CURVE].voltage_V)[[0, -1]] for cell in cells])
     like = np.abs(ends[:, None] - ends).max(axis=2) <= -_LIKE_WINDOW * np.diff(ends)
     usual = like[like.sum(axis=1).argmax()]
     return {cell for cell, kept in zip(cells, usual, strict=True) if not kept}
