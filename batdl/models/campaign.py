@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell
-from batdl.errors import BatdlError
 from batdl.features.covariates import Covariates, other_channels
 from batdl.forecast import Forecast
 from batdl.models.base import Model, State
@@ -20,7 +18,9 @@ from batdl.preprocess.labels import Example
 from batdl.training.context import Context
 from batdl.uncertainty.domain import Domain
 
-_LIKE_WINDOW = 0.1  # a limit: the ends of like voltage windows differ by this share of their width
+# A limit: how far the cells' voltage windows may reach beyond the part that all share, as a share
+# of that part. A model's domain allows as much.
+_BEYOND = 0.25
 
 
 @dataclass(kw_only=True, eq=False)
@@ -73,7 +73,7 @@ class CampaignModel(Model):
     def fit_examples(
         self, train: Sequence[Example], val: Sequence[Example], context: Context
     ) -> Self:
-        odd = _odd_windows([each.cell for each in (*train, *val) if CAPACITY_CURVE in each.cell])
+        odd = odd_windows([each.cell for each in (*train, *val)])
         train, val = (
             [Example(_without_curves(e.cell), e.fade) if e.cell in odd else e for e in examples]
             for examples in (train, val)
@@ -133,15 +133,20 @@ def _in_other_window(view: Cell, domain: Domain) -> bool:
     return bool(domain.misfits(curves, any_size=True))
 
 
-def _odd_windows(cells: Sequence[Cell]) -> set[Cell]:
-    """Where no one voltage grid suits all cells, those outside the largest set of like windows."""
-    if not cells:
+def odd_windows(cells: Sequence[Cell]) -> set[Cell]:
+    """The cells whose curves lie outside the voltage window that the largest set shares."""
+    grids = {cell: cell[CAPACITY_CURVE].voltage_V for cell in cells if CAPACITY_CURVE in cell}
+    windows = {cell: grid[[0, -1]] for cell, grid in grids.items() if grid is not None}
+    if not windows:
         return set()
-    with suppress(BatdlError):
-        domain = Domain.of(cells)
-        if not any(_in_other_window(cell, domain) for cell in cells):
-            return set()
-    ends = np.array([np.asarray(cell[CAPACITY_CURVE].voltage_V)[[0, -1]] for cell in cells])
-    like = np.abs(ends[:, None] - ends).max(axis=2) <= -_LIKE_WINDOW * np.diff(ends)
-    usual = like[like.sum(axis=1).argmax()]
-    return {cell for cell, kept in zip(cells, usual, strict=True) if not kept}
+    ends = np.array(list(windows.values()))
+    shared = max((_sharing(ends, start) for start in np.unique(ends, axis=0)), key=len)
+    return {cell for row, cell in enumerate(windows) if row not in shared}
+
+
+def _sharing(ends: np.ndarray, start: np.ndarray) -> set[int]:
+    """The rows of (top, bottom) voltages that share a window, from the nearest to `start` on."""
+    order = np.argsort(np.abs(ends - start).max(axis=1), kind="stable")
+    least, greatest = np.minimum.accumulate(ends[order]), np.maximum.accumulate(ends[order])
+    fits = (greatest - least).max(axis=1) <= _BEYOND * (least[:, 0] - greatest[:, 1])
+    return set(order[fits].tolist())

@@ -5,7 +5,7 @@ import pytest
 
 from batdl import Cell, Channel
 from batdl.cell import CAPACITY, CAPACITY_CURVE
-from batdl.run.campaign.windows import with_one_window
+from batdl.models.campaign import odd_windows
 from batdl.uncertainty.domain import Domain
 
 NMC, LFP, HALF_CELL = (4.1, 3.0), (3.4, 2.0), (1.0, 0.05)
@@ -22,10 +22,10 @@ NMC, LFP, HALF_CELL = (4.1, 3.0), (3.4, 2.0), (1.0, 0.05)
 )
 def test_the_largest_set_that_shares_a_window_keeps_its_curves(windows, kept):
     curves = [Channel([1], np.ones((1, 9)), np.linspace(*window, 9)) for window in windows]
-    cells = with_one_window(
+    cells = [
         Cell(f"c{n}", 1, {CAPACITY: Channel([1], [1.0]), CAPACITY_CURVE: curve})
         for n, curve in enumerate(curves)
-    )
-    assert [n for n, cell in enumerate(cells) if CAPACITY_CURVE in cell] == kept
-    assert [n for n, cell in enumerate(cells) if not cell.notes] == kept
-    assert not any(map(Domain.of(cells).misfits, cells))
+    ]
+    usual = [cells[n] for n in kept]
+    assert odd_windows(cells) == set(cells) - set(usual)
+    assert not any(map(Domain.of(usual).misfits, usual))
