@@ -112,4 +112,4 @@ def _by_names_and_capacities(
         return False, True
     if run_on(parts):  # as two cells may by chance
         return False, len(parts) > 2 or not re.search(_SERIAL, names[0])
-    return not alike and (not folder or bool(re.search(_NAMES_A_GROUP, folder))), False
+    return not folder or (not alike and bool(re.search(_NAMES_A_GROUP, folder))), False

@@ -13,7 +13,10 @@ from batdl.io.facts import CHARGE_RATE, DEPTH, DISCHARGE_RATE, TEMPERATURE
 
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)"
 _FRACTION = re.compile(rf"(?i)({_NUMBER})? ?(?:c ?/ ?({_NUMBER})|/ ?({_NUMBER}) ?c)")
-_DEGREES = re.compile(rf"(?i)({_NUMBER}) ?(?:°|o|deg(?:rees?)?\.?)? ?(c|k|f|celsius|(?<=°))")
+# A degree sign may come garbled by a code page.
+_DEGREES = re.compile(
+    rf"(?i)({_NUMBER}) ?(?:[^ -~]{{1,2}}|o|deg(?:rees?)?\.?)? ?(c|k|f|celsius|(?<=°))"
+)
 _MEASURE = re.compile(
     rf"({_NUMBER}) ?(m?V|m?A|m?Ah|m?Wh?|[kM]?Pa|m?bar|psi|k?N|[mk]?g|[cmμu]m|s|min|h|d|days?|M"
     r"|(?:wt|vol|mol)\.? ?%|% ?(?i:soc|dod|rh))"

@@ -12,7 +12,7 @@ from batdl.io.cyclers.formats import Overrides
 from batdl.io.cyclers.metadata import read_metadata
 from batdl.io.facts import Facts
 from batdl.io.notes import Guess, Note, some
-from batdl.io.spellings import loose
+from batdl.io.spellings import apart, loose
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +27,7 @@ class Roster:
         self._loose = {loose(name): name for name in self.table if counts[loose(name)] == 1}
         self._read: set[str] = set()
         self._claimed: dict[str, str] = {}
+        self._spelled: dict[str, tuple[str, str]] = {}
         self._unlisted: list[str] = []
 
     def has_nominal(self) -> bool:
@@ -77,8 +78,15 @@ class Roster:
             )
         self._read.add(name)
         notes: list[Note] = []
+        alike, file = self._spelled.setdefault(loose(name), (name, file_name))
+        if file != file_name and not (name in self.table and alike in self.table):
+            notes.append(apart(f"{alike!r} and {name!r}"))
         if entry := self.entry(name, file_name):
-            if (other := self._claimed.setdefault(entry, name)) != name and self.entry(name):
+            if (
+                (other := self._claimed.setdefault(entry, name)) != name
+                and self.entry(name)
+                and not notes
+            ):
                 text = f"it has the same row of the metadata, {entry}, as the cell {other}"
                 notes.append(Guess("identity", text, "Give one cell one name, or list both."))
         elif self.table:

@@ -109,6 +109,12 @@ def test_spellings_of_a_name_are_one_cell(other, rows, tmp_path):
     assert not cells["A01"].doubts
 
 
+def test_a_row_under_another_cells_name_is_a_doubt(tmp_path):
+    names = typed(["A01"] * 11, 8, "A02") + ["A02"] * 7
+    cells = campaign(tmp_path, [*AGES, *AGES[:7]], [*FADE, *FADE[:7]], names)
+    assert "age 400 stands among those of A01" in cells["A02"].doubts[0].reason
+
+
 def test_cells_that_are_evidently_distinct_are_never_merged(tmp_path):
     names = ["A01"] * 11 + ["A1"] * 11
     cells = campaign(tmp_path, [*AGES] * 2, [*FADE, *FADE + 0.004], names)

@@ -107,6 +107,13 @@ def test_tables_whose_cells_only_share_their_names_stay_apart(tmp_path):
     assert_sure(cells_in(tmp_path), fades)
 
 
+def test_an_export_that_repeats_another_with_other_digits_is_in_doubt(tmp_path):
+    young = fade(24, loss=0.01)
+    save(table(young[:12] + 1e-4), tmp_path / "X1/week1.csv")
+    save(table(young), tmp_path / "X1/week2.csv")
+    assert "close to week1.csv" in cells_in(tmp_path)["X1"].doubts[0].reason
+
+
 def test_a_copy_under_another_name_is_in_doubt(tmp_path):
     noisy = fade(24, loss=0.002)
     save(table(noisy), tmp_path / "anna.csv")

@@ -12,7 +12,7 @@ from batdl.io.cyclers import limits, values
 from batdl.io.cyclers.cycles import Cycles, take
 from batdl.io.cyclers.export import Export
 from batdl.io.cyclers.renewal import renewed
-from batdl.io.cyclers.repeats import measured, offset
+from batdl.io.cyclers.repeats import measured, nearly_repeats, offset
 from batdl.io.file_names import date_in, part_number, shape
 from batdl.io.notes import Guess, Note, some
 
@@ -84,8 +84,8 @@ def join(exports: list[Export], notes: list[Note]) -> tuple[list[Export], Cycles
         limits.check_cycle_numbers(cycles["cycle"][-1:])
     if restarts:
         names = [exports[index].path.name for index in restarts]
-        notes += renewed(cycles[CAPACITY], cycles["file"].searchsorted(restarts), names)
-        notes += _doubts_on_names(exports, restarts, basis)
+        another = renewed(cycles[CAPACITY], cycles["file"].searchsorted(restarts), names)
+        notes += _doubts_on_order(exports, restarts, basis) or another
     return exports, cycles
 
 
@@ -157,8 +157,12 @@ def _after(parts: list[Cycles], part: Cycles, export: Export, notes: list[Note])
     return take(part, ~known)
 
 
-def _doubts_on_names(exports: list[Export], restarts: list[int], basis: str) -> list[Guess]:
-    """Where each file counts afresh, its name may show that one is missing or out of order."""
+def _doubts_on_order(exports: list[Export], restarts: list[int], basis: str) -> list[Guess]:
+    """Where each file counts afresh: whether one is repeated, missing or out of order."""
+    for before, export in (exports[index - 1 : index + 1] for index in restarts):
+        if basis == BY_NAME and nearly_repeats(before, export):
+            text = f"{export.path.name} is close to {before.path.name}, but counted as more cycles"
+            return [Guess("age", text, "If it is the same test, --exclude the earlier export.")]
     stems = [export.path.stem for export in exports]
     numbers = [part_number(stem) for stem in stems]
     steps = np.diff(np.array(numbers, float))[np.array(restarts) - 1]

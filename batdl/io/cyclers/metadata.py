@@ -196,8 +196,10 @@ def _parse(path: Path, rows: list[list[str]], decimal: str) -> dict[str, Facts]:
         except BatdlError as error:
             raise BatdlError(f"line {line}: {error}") from error
         first = table.setdefault(cell_id, facts)
-        if facts != Facts() and replace(facts, conditions={}) != replace(first, conditions={}):
+        fixed, earlier = (replace(each, conditions={}, status="") for each in (facts, first))
+        if facts != Facts() and fixed != earlier:
             raise BatdlError(f"line {line} contradicts an earlier line on {cell_id}. Remove one.")
+        table[cell_id] = first = replace(first, status=facts.status or first.status)
         if clash := [n for n, v in facts.conditions.items() if first.conditions.get(n, v) != v]:
             log.warning("%s: the lines on %s differ in %s: not used.", path, cell_id, clash[0])
             kept = {name: value for name, value in first.conditions.items() if name not in clash}

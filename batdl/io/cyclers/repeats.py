@@ -16,6 +16,7 @@ from batdl.io.notes import Note
 
 _BLIP = 0.1  # of a full discharge. A limit.
 _CUT = 0.02  # of the capacity: a cycle that an export cuts short differs by more. A limit.
+_REREAD = 1e-3  # of the capacity: two exports of one cycle differ by less. A limit.
 _BITS = 14  # of agreement, which chance gives once in 16,000 tries. A limit.
 _TELLING = 3  # cycles: fewer may be equal by chance
 
@@ -57,6 +58,19 @@ def offset(earlier: Export, later: Export) -> float | None:
             if not shift or _beyond_chance(shared, max(*digits, margin)):
                 return shift
     return None
+
+
+def nearly_repeats(earlier: Export, later: Export) -> bool:
+    """Whether two exports agree, cycle by cycle, far better than a test's next part would."""
+    (age, capacity), (own_age, own) = measured(earlier), measured(later)
+    _, here, there = np.intersect1d(age, own_age, return_indices=True)
+    if len(here) < 2 * _TELLING:
+        return False
+    shared = capacity[here]
+    fade = np.median(shared[:_TELLING]) - np.median(shared[-_TELLING:])
+    scatter = np.median(np.abs(np.diff(shared)))
+    apart = np.quantile(np.abs(shared - own[there]), 0.8)
+    return bool(apart < min(max(0.1 * fade, 0.3 * scatter), _REREAD * shared[0]))
 
 
 def _beyond_chance(shared: np.ndarray, digit: float) -> bool:

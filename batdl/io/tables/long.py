@@ -24,8 +24,8 @@ from batdl.io.cyclers.text import Table
 from batdl.io.cyclers.vocabulary import plain
 from batdl.io.facts import Facts, fact_named
 from batdl.io.file_names import natural_order
-from batdl.io.notes import Note
-from batdl.io.spellings import cells_among
+from batdl.io.notes import Guess, Note
+from batdl.io.spellings import cells_among, loose
 from batdl.io.status import status_of
 from batdl.io.tables.ages import Age, choose_age, days
 from batdl.io.tables.contents import Contents, capacities, finished, lost_rows, torn_rows
@@ -164,10 +164,12 @@ def _rows_by_cell(
         labels, words = contents.labels[column.index], contents.words[column.index]
         real = np.isin(labels, labels[aged])  # and not a footer, or the header again
         rows = np.flatnonzero(aged | (real & (labels > 0)))
-        owners = rows_by_label(fill_names(labels[rows], column, notes)) if len(rows) else {}
-        spelled = {words[label]: rows[own] for label, own in owners.items()}
+        owners = fill_names(labels[rows], column, notes)
+        spelled = {words[label]: rows[own] for label, own in rows_by_label(owners).items()}
+        strays = _strays(owners, age[rows], words)
     else:
         spelled = {"": np.arange(contents.rows)}
+        strays = {}
     for name in [name for name in spelled if re.fullmatch(_TOTALS, plain(name))]:
         if len(spelled[name]) == 1 < len(spelled):
             notes.append(f"the row {name!r} is no cell: left out")
@@ -176,6 +178,7 @@ def _rows_by_cell(
     measured = {name: (age[rows], capacity[rows]) for name, rows in spelled.items()}
     torn = list(table.torn)
     for names, said in cells_among(measured, overrides.listed):
+        said += [strays[name] for name in names if name in strays]
         rows = np.sort(np.concatenate([spelled[name] for name in names]))
         lost = [texts.get(row) for row in rows.tolist()] if texts else []
         own = [row for row in torn if not column or {*row[column.index :][:1]} & {*names}]
@@ -184,6 +187,21 @@ def _rows_by_cell(
         own_notes[names[0]] = [*said, *lost_rows(age[rows], capacity[rows], lost), *torn_rows(own)]
     notes += map(str, torn_rows(torn))
     return cells, own_notes
+
+
+def _strays(owners: np.ndarray, age: np.ndarray, words: list[str]) -> dict[str, Guess]:
+    """In a table that goes cell by cell, the names on lone rows that fit into another cell's."""
+    before, own, after = owners[:-2], owners[1:-1], owners[2:]
+    if np.count_nonzero(np.diff(owners)) > len(owners) / 3:
+        return {}
+    lone = (before == after) & (own != before) & (age[:-2] < age[1:-1]) & (age[1:-1] < age[2:])
+    found = {}
+    for row in np.flatnonzero(lone & (own > 0) & (before > 0)):
+        name, other = words[own[row]], words[before[row]]
+        if loose(name) != loose(other):
+            text = f"its row at age {age[row + 1]:.7g} stands among those of {other}"
+            found[name] = Guess("identity", text, "Mend the name, or move the row.")
+    return found
 
 
 def _ages(contents: Contents, age: Age, capacity: np.ndarray) -> np.ndarray:
