@@ -197,6 +197,9 @@ class AutoencoderModel(PaperModel, NeuralLifeBase):
         each = (len(found.correlations) - 1 - len(constants)) // len(series)
         codes = [*(f"{name} {n + 1}" for name in series for n in range(each)), *constants]
         kept = [codes[index] for index in self._kept]
+        numbers = [f"#{n + 1}" for n in range(len(codes))]  # a lab's own names can be long
+        numbered = [f"{code} {number}" for code, number in zip(codes, numbers, strict=True)]
+        labels = (numbered, numbers) if grid else (codes, codes)
         rows = [
             [
                 name,
@@ -219,7 +222,7 @@ class AutoencoderModel(PaperModel, NeuralLifeBase):
                 "Pearson's r, over the training cells",
                 dict(zip(codes, found.correlations[-1, :-1], strict=True)),
             ),
-            Heatmap("Correlations between the codes", codes, codes, found.correlations[:-1, :-1]),
+            Heatmap("Correlations between the codes", *labels, found.correlations[:-1, :-1]),
             Lines(
                 "Forward selection",
                 "Number of codes",

@@ -40,7 +40,9 @@ def benchmark_table(found: Sequence[Standing], metric: str = "life_mape") -> Tab
         own = [places.get((model, campaign)) for campaign in campaigns]
         rows.append([model, *(_error(each) if each else "" for each in own)])
         if len(models) > 1:
-            rows.append(["  less the best", *(_gap(each) if each else "" for each in own)])
+            rows.append(
+                ["\N{EM SPACE}less the best", *(_gap(each) if each else "" for each in own)]
+            )
     names = [
         name if metric == "life_mape" else f"{name} ({best.score.age_unit})"
         for name, best in campaigns.items()
@@ -111,7 +113,7 @@ def write_benchmark(found: Sequence[Standing], metric: str, runs: Table, folder:
     write_columns(columns, folder / "comparison.csv", simulated=False)
     tables = [replace(benchmark_table(found, metric), caption=_HOW_TO_READ)]
     if lines := [[line] for line in notes(found)]:
-        tables.append(Table("Read it with these in mind", [""], lines))
+        tables.append(Table("Notes on the table", [""], lines))
     page = Page(
         title="Models by campaigns",
         summary="Lower is better. The models are listed by their mean rank over the campaigns.",
