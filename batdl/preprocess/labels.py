@@ -11,6 +11,7 @@ from batdl.forecast import first_crossing
 from batdl.preprocess.repair import repair
 
 POINTS = 10
+_RESOLUTION = 5e-5  # a limit: a last reading this near the threshold equals it to four digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,7 @@ def _end_of_life(
     Between rows that are not one cycle apart, the age is interpolated, unless the cell went dead.
     """
     under = capacity < threshold
-    lasting = under & np.append(under[1:], True)
+    lasting = under & np.append(under[1:], capacity[-1] < threshold * (1 - _RESOLUTION))
     lasting[: int(np.argmax(capacity))] = False
     if not lasting.any():
         return None

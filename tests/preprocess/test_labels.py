@@ -120,3 +120,9 @@ def test_low_rows_that_the_cell_recovers_from_do_not_end_life(rows):
 def test_check_ups_that_only_fall_are_never_repaired(losses):
     capacity = np.cumprod(1 - np.array(losses))
     assert not repair(check_ups(25 * np.arange(len(capacity)), capacity)).notes
+
+
+@pytest.mark.parametrize(("last", "life"), [(0.79999, None), (0.7998, 100)])
+def test_a_last_reading_that_only_touches_the_threshold_ends_no_life(last, life):
+    capacity = Channel(np.arange(1, 101), np.linspace(0.9, last, 100))
+    assert observed_fade(Cell("a", 1.0, {CAPACITY: capacity}), 0.8).life == life
