@@ -84,7 +84,7 @@ def clean(request, tmp_path_factory):
     return cells, tables, advice(tmp_path_factory.mktemp("clean"), tables, cells)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, 63])  # 63: a file ends inside a repeat of a restart
 def test_each_cell_has_the_same_advice_or_none(seed, clean, tmp_path):
     (cells, tables, right), rng = clean, np.random.default_rng(seed)
     assert right.advice.str.startswith("stop").sum() > 3

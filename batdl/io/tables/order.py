@@ -62,6 +62,8 @@ def _without_repeats(cycles: Cycles, notes: list[Note]) -> Cycles:
         same = capacity[earlier] == capacity[again]
         if same.sum() > max(len(same) / 2, 1):
             keep[earlier[np.isfinite(capacity[again])]] = False
+        elif same.sum() > max(len(set(again)) / 2, 1):  # a count that restarted has each age twice
+            keep[again[same]] = False
     if not keep.all():
         notes.append(f"rows left out as repeats of the same age: {(~keep).sum():,}")
     return take(cycles, keep)
