@@ -10,6 +10,12 @@ from numpy.typing import ArrayLike
 
 from batdl.errors import BatdlError
 
+PROBABILITIES = (0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)
+"""The probabilities at which a distribution of life is given, as quantiles."""
+
+MEDIAN, INTERVAL = 4, (1, 4, 7)
+"""The places among them of the median, and of the 90% interval with the median in its middle."""
+
 
 def first_crossing(cycle: np.ndarray, capacity: np.ndarray, levels: ArrayLike) -> np.ndarray:
     """The cycles at which a curve, after its peak, first falls to each level; NaN if never."""
@@ -42,7 +48,8 @@ class Forecast:
         age: The age of the last measurement that the model read, if the life is conditional on
             the cell's having reached it. None for an early-life model.
         age_unit: The unit of `life`, `cycle` and `age`; see `Cell.age_unit`.
-        extrapolated: True if no finished cell stands behind the forecast, only the cell's trend.
+        extrapolated: True if no finished cell stands behind the forecast.
+        life_quantiles: The life at each of `PROBABILITIES`, if the model gives a distribution.
     """
 
     cell_id: str
@@ -61,6 +68,7 @@ class Forecast:
     age: float | None = None
     age_unit: str = "cycles"
     extrapolated: bool = False
+    life_quantiles: np.ndarray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not (0 < self.life < np.inf and np.isfinite(self.capacity_Ah).all()):

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from batdl.cell import Channel
+from batdl.cell import CAPACITY, Cell, Channel
 from batdl.preprocess.repair import MOST_RECOVERY, is_check_ups
 
 RECOVERY_ROWS = 25
@@ -55,6 +55,12 @@ def without_rests(capacity: Channel, nominal_Ah: float, age_unit: str = "cycles"
         values[rows] - line, 0, np.minimum(jumps, MOST_RECOVERY * nominal_Ah)[rest]
     )
     return replace(capacity, values=values)
+
+
+def settled(cell: Cell) -> Cell:
+    """A repaired cell whose capacity is `without_rests`."""
+    capacity = without_rests(cell[CAPACITY], cell.nominal_Ah, cell.age_unit)
+    return replace(cell, channels={**cell.channels, CAPACITY: capacity})
 
 
 def find_rests(capacity: Channel, nominal_Ah: float, age_unit: str = "cycles") -> np.ndarray:

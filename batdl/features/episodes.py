@@ -1,0 +1,97 @@
+"""Training examples for the campaign transformer: campaigns, cut where a lab might ask."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from batdl.features.tokens import LEAST_MARGIN, Traces, cell_tokens, pair_tokens, relations
+from batdl.simulate.prior.plan import Draws
+from batdl.thinned import Labels, Records
+
+LEVELS = (0.93, 0.82, 0.65, 0.42, 0.2, 0.0)
+"""The shares of its present margin above end of life to which a cell's fall is forecast."""
+
+MOST_CELLS = 96
+"""The largest campaign that the network is trained on."""
+
+_MOST_QUERIES = 16  # of one campaign: more would mostly repeat what these teach
+_RATIOS = (0.003, 300.0)  # limits of the age still to go, over the age
+
+
+class Campaigns(Protocol):
+    """Whole campaigns, simulated or drawn from an archive: see `SimulatedCampaigns`."""
+
+    life: np.ndarray
+    labels: Labels
+
+    def records(self, cells: np.ndarray, until: np.ndarray) -> Records: ...
+
+    def age_at(self, cells: np.ndarray, margins: np.ndarray, after: np.ndarray) -> np.ndarray: ...
+
+
+def network_inputs(
+    queries: Traces, context: Traces, related: np.ndarray, visible: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The arguments of `CampaignNet`."""
+    return {
+        "queries": cell_tokens(queries),
+        "context": cell_tokens(context),
+        "pairs": pair_tokens(queries, context, related),
+        "visible": visible & (context.count > 1)[:, None],
+        "baseline": np.minimum(queries.linear_life[..., 2], 1.5),
+    }
+
+
+def episodes(campaigns: Campaigns, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """The network's inputs, its (campaigns, queries, LEVELS) `target`, and which are `known`."""
+    life = campaigns.life
+    draw, (count, cells) = Draws(rng, len(life)), life.shape
+    context_age, query_age = _ages(draw, life)
+    alive = life > query_age
+    order = np.argsort(~alive + draw.uniform(0, 0.5, cells), axis=1)
+    chosen = order[:, : query_count(cells)]
+    index = np.arange(count)[:, None], chosen
+
+    everyone = np.broadcast_to(np.arange(cells), life.shape)
+    context = Traces.of(campaigns.records(everyone, context_age))
+    queries = Traces.of(campaigns.records(chosen, query_age[index]))
+    related = relations(campaigns.labels[index], campaigns.labels)
+    inputs = network_inputs(queries, context, related, chosen[..., None] != np.arange(cells))
+
+    reached = campaigns.age_at(chosen, level_margins(queries.margin[..., -1]), queries.age)
+    return inputs | targets(reached, queries.age, alive[index] & (queries.count > 1))
+
+
+def query_count(cells: int) -> int:
+    """How many cells of a campaign are forecast. Some of them have usually died."""
+    return min(-(-5 * cells // 6), _MOST_QUERIES)
+
+
+def level_margins(margin: np.ndarray) -> np.ndarray:
+    """(..., LEVELS): the margins above end of life that are forecast, from the present one."""
+    return np.asarray(np.maximum(margin, LEAST_MARGIN)[..., None] * np.array(LEVELS, np.float32))
+
+
+def targets(reached: np.ndarray, age: np.ndarray, usable: np.ndarray) -> dict[str, np.ndarray]:
+    """`target` and `known`, from the (..., LEVELS) ages at which queries reached the levels."""
+    ratio = reached / age[..., None] - 1
+    target = np.log(np.clip(np.nan_to_num(ratio), *_RATIOS), dtype=np.float32)
+    return {"target": target, "known": usable[..., None] & np.isfinite(ratio)}
+
+
+def _ages(draw: Draws, life: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's age as context, and as a query. The shares are priors of when labs ask."""
+    cells, lives = life.shape[1], np.sort(life, axis=1)
+    before_any_death = lives[:, :1] * draw.log_uniform(0.12, 1.1)
+    deaths = (0.8 * cells * draw.uniform(0, 1) ** 1.7).astype(int)
+    after_some = np.take_along_axis(lives, deaths, 1) * (1 + 0.15 * draw.uniform(0, 1) ** 2)
+    now = np.where(draw.chance(0.45), before_any_death, after_some)
+    started_late = draw.chance(0.25) * draw.chance(0.6, cells)
+    age = now * np.exp(-draw.uniform(0, 1.8, cells) * started_late)
+    # New cells beside an earlier campaign, which may have run to its end.
+    new_cells = draw.chance(0.2)
+    earlier = lives[:, cells // 2, None] * draw.log_uniform(0.7, 6)
+    young = np.minimum(earlier, 1.5 * lives[:, cells // 2, None]) * draw.log_uniform(0.04, 1, cells)
+    return np.where(new_cells, earlier, age), np.where(new_cells, young, age)

@@ -1,0 +1,158 @@
+"""The true fade of simulated cells: a sum of the shapes that real capacity curves show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from batdl.simulate.prior.plan import Plan
+
+# A cell's own time, at which its curve is searched for a level. Its knee is near 1.
+_TIMES = np.concatenate(
+    [np.geomspace(3e-4, 0.3, 28, False), np.geomspace(0.3, 3, 44, False), np.geomspace(3, 60, 12)]
+).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Fades:
+    """Each attribute has the shape (campaigns, cells). Capacities are shares of nominal.
+
+    With x = `rate` × age, slowly warped, the capacity lost is the sum of: `gradual` times a mix of
+    x^`exponent` and x; a knee near x = 1, which may level off; a break-in loss; an early rise; a
+    passing dip or hump; and a step, as when a cell is moved to another channel.
+    """
+
+    margin: np.ndarray  # of a new cell, above end of life
+    rate: np.ndarray
+    gradual: np.ndarray
+    exponent: np.ndarray
+    linear_share: np.ndarray
+    knee_slope: np.ndarray
+    knee_width: np.ndarray
+    knee_curvature: np.ndarray
+    knee_limit: np.ndarray
+    break_in: np.ndarray
+    break_in_time: np.ndarray
+    rise: np.ndarray
+    rise_time: np.ndarray
+    dip: np.ndarray
+    dip_time: np.ndarray
+    step: np.ndarray
+    step_time: np.ndarray
+    warp: np.ndarray
+    warp_frequency: np.ndarray
+    warp_phase: np.ndarray
+
+    @classmethod
+    def of(cls, plan: Plan) -> Fades:
+        draw, cells = plan.draw, plan.cells
+
+        def varied(low: float, high: float) -> np.ndarray:
+            """A factor near one, which varies by a share of the usual effect, and with stress."""
+            effect = plan.effect() + 0.6 * draw.normal() * stress
+            return np.exp(np.clip(draw.log_uniform(low, high) * effect, -2, 2))
+
+        stress = plan.effect() + draw.log_uniform(0.1, 1.0) * plan.uniform(-1, 1)
+        stress -= stress.mean(axis=1, keepdims=True)
+        early_failure = draw.chance(0.2) * draw.chance(0.12, cells) * draw.uniform(0, 1, cells)
+        early_failure += draw.chance(0.25) * plan.harsh(0.17) * draw.uniform(0.5, 3)
+        usual = draw.chance(0.68)
+        margin = np.where(usual, draw.uniform(0.13, 0.34), draw.log_uniform(0.035, 0.15))
+        scatter = draw.log_uniform(0.001, 0.012) * (draw.normal(cells) + 2 * plan.effect())
+        scatter -= draw.chance(0.5) * draw.uniform(0, 0.02) * stress
+        # A lab that ends life early often has cells that lose little in any way.
+        size = np.where(~usual & draw.chance(0.6), margin / 0.2, 1)
+
+        def with_stress(most: float) -> np.ndarray:
+            """A stressed cell often loses more before its knee, as well as reaching it sooner."""
+            return np.exp(np.clip(draw.uniform(-0.3, most) * stress, -2, 1.2))
+
+        has_knee = plan.chance(0.84)
+        gradual = np.where(
+            has_knee,
+            plan.log_uniform(0.022, 0.22) * with_stress(1.2) * varied(0.2, 1.5),
+            plan.uniform(0.1, 0.35) * varied(0.1, 0.7),
+        )
+        # In some campaigns the gentler tests lose next to nothing until their knee.
+        onset = draw.uniform(1, 3) * _standard(stress + 0.7 * plan.effect()) + draw.uniform(-1, 2)
+        gradual *= np.where(has_knee & draw.chance(0.2), 0.5 + 0.5 * np.tanh(onset / 2), 1)
+        # A cell that fails early does so in its own way, which says little of the others.
+        gradual *= np.exp(-draw.uniform(0, 1.3) * early_failure)
+        has_knee |= (early_failure > 0) & draw.chance(0.7)
+        exponent = np.where(plan.chance(0.82), plan.uniform(0.35, 0.95), plan.uniform(1, 2))
+        break_in = plan.log_uniform(0.005, 0.14) * with_stress(1) * varied(0.2, 1.2)
+        rise = plan.log_uniform(0.001, 0.05) * varied(0.3, 2)
+        dip = plan.log_uniform(0.003, 0.06) * (plan.uniform(-0.5, 1) + plan.effect())
+        step = draw.log_uniform(0.002, 0.015) * (0.4 + draw.normal() + 0.7 * draw.normal(cells))
+        return cls(
+            margin=margin + np.clip(scatter, -0.6 * margin, 0.6 * margin),
+            rate=np.exp(stress + early_failure),
+            gradual=size * gradual,
+            exponent=np.clip(exponent * varied(0.05, 0.7), 0.25, 2.5),
+            linear_share=plan.chance(0.65) * np.minimum(plan.uniform(0, 1) * varied(0.1, 1), 1),
+            knee_slope=has_knee * size * plan.log_uniform(0.15, 1.0) * varied(0.1, 0.8),
+            knee_width=np.minimum(plan.log_uniform(0.05, 0.35) * varied(0.1, 0.9), 0.5),
+            knee_curvature=plan.chance(0.6) * plan.log_uniform(0.3, 8),
+            knee_limit=np.where(plan.chance(0.12), plan.log_uniform(0.04, 0.4), np.float32(5)),
+            break_in=plan.chance(0.4) * np.minimum(size * break_in, 0.7 * margin),
+            break_in_time=plan.log_uniform(0.03, 0.25) * varied(0.1, 1),
+            rise=plan.chance(0.4) * size * np.minimum(rise, 0.07),
+            rise_time=plan.log_uniform(0.008, 0.15) * varied(0.1, 1),
+            dip=plan.chance(0.2) * size * dip,
+            dip_time=plan.log_uniform(0.1, 0.8) * varied(0.1, 1),
+            step=draw.chance(0.15) * draw.chance(0.6, cells) * size * step,
+            step_time=draw.log_uniform(0.05, 1.2) * np.exp(stress) * varied(0.02, 1),
+            warp=draw.log_uniform(0.015, 0.16) * draw.uniform(0.3, 1.3, cells),
+            warp_frequency=plan.uniform(1, 4.5),
+            warp_phase=plan.uniform(0, 2 * np.pi) + draw.log_uniform(0.3, 10) * plan.effect(),
+        )
+
+    def take(self, cells: np.ndarray) -> Fades:
+        """The fades of these (campaigns, chosen) cells."""
+        return Fades(*(np.take_along_axis(getattr(self, f.name), cells, 1) for f in fields(self)))
+
+    def loss(self, age: np.ndarray) -> np.ndarray:
+        """The capacity lost by these (campaigns, cells, ages)."""
+        return self._loss(np.maximum(age * self.rate[..., None], 1e-9))
+
+    def age_at(self, margins: np.ndarray, after: np.ndarray | float = 0) -> np.ndarray:
+        """The first ages beyond `after` at which these (campaigns, cells, levels) are left."""
+        lost = self.margin[..., None] - margins
+        now = np.maximum(after * self.rate, 1e-9)[..., None].astype(np.float32)
+        times = np.maximum(_TIMES, now)
+        curve = np.maximum.accumulate(self._loss(times), axis=2)
+        above = np.sum(curve[:, :, None] < lost[..., None], axis=3).clip(1, len(_TIMES) - 1)
+        (low, high), (start, end) = (
+            [np.take_along_axis(each, above + step, 2) for step in (-1, 0)]
+            for each in (curve, times)
+        )
+        share = np.clip((lost - low) / np.maximum(high - low, 1e-9), 0, 1)
+        return np.asarray((start + share * (end - start)) / self.rate[..., None])
+
+    def _loss(self, time: np.ndarray) -> np.ndarray:
+        p = Fades(*(getattr(self, each.name)[..., None] for each in fields(self)))
+        log_x = np.log(time)
+        log_x += p.warp * np.sin(p.warp_frequency * log_x + p.warp_phase)
+        x = np.exp(log_x)
+        gradual = (1 - p.linear_share) * np.exp(p.exponent * log_x) + p.linear_share * x
+        past = p.knee_width * (_softplus((x - 1) / p.knee_width) - _softplus(-1 / p.knee_width))
+        knee = p.knee_slope * past * (1 + p.knee_curvature * past)
+        return np.asarray(
+            p.gradual * gradual
+            + p.knee_limit * np.tanh(knee / p.knee_limit)
+            + p.break_in * np.tanh(x / p.break_in_time)
+            - p.rise * x / (x + p.rise_time)
+            + p.step * (x > p.step_time)
+            + p.dip * 4 * (x * p.dip_time / (x**2 + p.dip_time**2)) ** 2
+        )
+
+
+def _standard(values: np.ndarray) -> np.ndarray:
+    """Each campaign's values in its own standard deviations from its mean."""
+    away = values - values.mean(axis=1, keepdims=True)
+    return np.asarray(away / (away.std(axis=1, keepdims=True) + 1e-3))
+
+
+def _softplus(values: np.ndarray) -> np.ndarray:
+    return np.asarray(np.maximum(values, 0) + np.log(1 + np.exp(-np.minimum(np.abs(values), 30))))

@@ -1,0 +1,95 @@
+"""The test plans of random campaigns, and how a quantity varies between their cells."""
+
+from __future__ import annotations
+
+import numpy as np
+
+_CONDITIONS, _KINDS, _BATCHES = 4, 3, 3  # the most that a campaign has
+
+
+class Draws:
+    """Random float32 arrays. By default there is one value for each campaign, as a column."""
+
+    def __init__(self, rng: np.random.Generator, campaigns: int) -> None:
+        self.rng, self.campaigns = rng, campaigns
+
+    def uniform(self, low: float, high: float, *shape: int) -> np.ndarray:
+        return low + (high - low) * self.rng.random((self.campaigns, *(shape or (1,))), np.float32)
+
+    def log_uniform(self, low: float, high: float, *shape: int) -> np.ndarray:
+        return np.exp(self.uniform(float(np.log(low)), float(np.log(high)), *shape))
+
+    def normal(self, *shape: int) -> np.ndarray:
+        return self.rng.standard_normal((self.campaigns, *(shape or (1,))), np.float32)
+
+    def chance(self, probability: float, *shape: int) -> np.ndarray:
+        return self.uniform(0, 1, *shape) < probability
+
+    def below(self, limit: np.ndarray | int, *shape: int) -> np.ndarray:
+        """Whole numbers from 0 up to, but not including, the limit."""
+        return (self.uniform(0, 1, *shape) * limit).astype(np.int64)
+
+
+class Plan:
+    """Which cells of each campaign share a protocol, a batch and a kind (a chemistry or design).
+
+    Attributes:
+        protocol, batch, kind: (campaigns, cells) labels.
+        conditions: (campaigns, cells, conditions). Those that a campaign does not vary are zero.
+    """
+
+    def __init__(self, draw: Draws, cells: int) -> None:
+        self.draw, self.cells = draw, cells
+        replicates = np.array([1, 1, 1, 2, 3, 3, 4, 6, cells])[draw.below(9)]
+        shared = draw.below(np.ceil(cells / replicates), cells)
+        self.protocol = np.where(replicates == 1, np.arange(cells), shared)
+        self.kind = self._groups(0.3, _KINDS)
+        self.batch = self._groups(0.3, _BATCHES)
+        steps = draw.uniform(0.6, 2.5, 1, _CONDITIONS)
+        settings = np.round(draw.normal(cells, _CONDITIONS) * steps) / steps
+        varied = np.arange(_CONDITIONS) <= draw.below(_CONDITIONS, 1, 1)
+        self.conditions = varied * np.take_along_axis(settings, self.protocol[..., None], axis=1)
+        self._explained = draw.uniform(0.3, 0.95)
+        self._between_protocols = draw.log_uniform(0.15, 0.9)
+        self._between_batches = draw.log_uniform(0.03, 0.3)
+        self._between_cells = draw.log_uniform(0.025, 0.22)
+
+    def effect(self) -> np.ndarray:
+        """(campaigns, cells): a new random effect on a logarithm, of protocol, batch and cell."""
+        draw = self.draw
+        slopes = draw.normal(1, _CONDITIONS)
+        of_conditions = 0.6 * np.sum(slopes * self.conditions, axis=2)
+        of_protocol = self._explained * of_conditions + np.sqrt(1 - self._explained**2) * _of(
+            draw.normal(self.cells), self.protocol
+        )
+        of_cell = draw.normal(self.cells) * np.exp(0.4 * draw.normal(self.cells))  # heavy tails
+        return np.asarray(
+            self._between_protocols * of_protocol
+            + self._between_batches * _of(draw.normal(_BATCHES), self.batch)
+            + self._between_cells * of_cell
+        )
+
+    def uniform(self, low: float, high: float) -> np.ndarray:
+        """(campaigns, cells): a property of each kind. Half of the time all kinds share it."""
+        own = self.kind * self.draw.chance(0.5)
+        return _of(self.draw.uniform(low, high, _KINDS), own)
+
+    def log_uniform(self, low: float, high: float) -> np.ndarray:
+        return np.exp(self.uniform(float(np.log(low)), float(np.log(high))))
+
+    def chance(self, probability: float) -> np.ndarray:
+        return self.uniform(0, 1) < probability
+
+    def harsh(self, probability: float) -> np.ndarray:
+        """(campaigns, cells): a random choice of whole protocols."""
+        return _of(self.draw.chance(probability, self.cells), self.protocol)
+
+    def _groups(self, probability: float, most: int) -> np.ndarray:
+        """Labels that split some campaigns, mostly along their protocols."""
+        draw = self.draw
+        labels = draw.below(draw.chance(probability) * (2 + draw.below(most - 1)), self.cells)
+        return np.where(draw.chance(0.75), _of(labels, self.protocol), labels)
+
+
+def _of(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    return np.take_along_axis(values, labels, axis=1)

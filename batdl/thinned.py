@@ -1,0 +1,90 @@
+"""Capacity records of any length as arrays of one size, which simulated and real cells share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+ROWS = 48
+"""The most rows that a thinned record has."""
+
+SPACING = 1.5
+"""Row k of n lies near (k / n) to this power along the record, so the start is finer."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Arrays:
+    """Arrays whose leading axes count cells."""
+
+    def __getitem__(self, index: Any) -> Self:
+        return type(self)(*(getattr(self, each.name)[index] for each in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+
+@dataclass(frozen=True, eq=False)
+class Records(_Arrays):
+    """Thinned records. A short one repeats its last row; a finished one ends at (life, 0).
+
+    Attributes:
+        age, margin: (..., ROWS). The margin is the capacity above end of life, over nominal.
+        count: (...), the measurements that the record had.
+        finished: (...).
+    """
+
+    age: np.ndarray
+    margin: np.ndarray
+    count: np.ndarray
+    finished: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Labels(_Arrays):
+    """What is known of cells before their test. An unknown code is -1, and a number NaN.
+
+    Attributes:
+        protocol, batch: (...) codes.
+        numbers: (..., conditions), each in any unit.
+        categories: (..., conditions) codes, such as of the chemistry.
+    """
+
+    protocol: np.ndarray
+    batch: np.ndarray
+    numbers: np.ndarray
+    categories: np.ndarray
+
+
+def bin_edges(count: np.ndarray) -> np.ndarray:
+    """(..., ROWS + 1): the rows at which the bins of records of these lengths begin and end."""
+    steps = np.arange(ROWS + 1)
+    spare = np.maximum(count[..., None] - ROWS, 0)
+    return np.asarray(
+        np.minimum(steps + np.round(spare * (steps / ROWS) ** SPACING), count[..., None])
+    )
+
+
+def thin(age: np.ndarray, margin: np.ndarray, count: np.ndarray) -> Records:
+    """One running cell's record as it stood after each of these numbers of rows.
+
+    A bin's rows are averaged. The last bin is carried to the last age along the last bins' slope,
+    and the last row counts as the median of three on that slope, since nothing confirms it yet.
+    """
+    edges = bin_edges(count).astype(int)
+    start = np.minimum(edges[:, :-1], count[:, None] - 1)
+    sums = np.pad(np.cumsum([age, margin], axis=1, dtype=float), ((0, 0), (1, 0)))
+    ages, margins = (sums[:, edges[:, 1:]] - sums[:, start]) / (edges[:, 1:] - start)
+
+    def slope() -> np.ndarray:
+        return np.asarray(np.diff(margins[:, -3::2]) / np.maximum(np.diff(ages[:, -3::2]), 1e-300))
+
+    last, binned = np.maximum(count[:, None] - [3, 2, 1], 0), count > ROWS
+    level = margin[last] - slope() * age[last]
+    margins[:, -1] -= binned * (level[:, -1] - np.median(level, axis=1)) / (count - start[:, -1])
+    margins[:, -1] += binned * slope()[:, 0] * (age[count - 1] - ages[:, -1])
+    ages[:, -1] = age[count - 1]
+    return Records(ages, margins, count, np.zeros(len(count), bool))
