@@ -30,6 +30,7 @@ HOMES = {
     # Models
     "Adapted": "models.wrappers.adapted:Adapted",
     "AutoencoderModel": "models.yao2022:AutoencoderModel",
+    "CampaignTransformer": "models.campaign_transformer.model:CampaignTransformer",
     "Conformal": "models.wrappers.conformal:Conformal",
     "EncoderDecoderModel": "models.richter2020.encoder_decoder:EncoderDecoderModel",
     "Ensemble": "models.ensemble.model:Ensemble",
@@ -39,6 +40,7 @@ HOMES = {
     "PowerLawModel": "models.liu2021.end_to_end:PowerLawModel",
     "ProtocolMedian": "models.baselines:ProtocolMedian",
     "RemainingLife": "models.remaining_life.model:RemainingLife",
+    "RemainingLifeVersion2": "compat.remaining_life.model:RemainingLifeVersion2",
     "SequentialPowerLawModel": "models.liu2021.sequential:SequentialPowerLawModel",
     "StatefulEstimator": "models.richter2020.estimator:StatefulEstimator",
     "StatefulForecaster": "models.richter2020.forecaster:StatefulForecaster",
@@ -60,6 +62,7 @@ HOMES = {
     "Training": "training.settings:Training",
     # Networks
     "CNN": "nets.encoders:CNN",
+    "CampaignNet": "nets.campaign:CampaignNet",
     "CnnLstm": "nets.trajectory:CnnLstm",
     "EncoderDecoder": "nets.encoder_decoder:EncoderDecoder",
     "GRUAutoencoders": "nets.autoencoder:GRUAutoencoders",

@@ -13,7 +13,7 @@ from batdl.run.stored import targets, vet_config
 
 ORDER = [
     "io", "simulate", "preprocess", "features", "curves", "datamodules", "nets", "training",
-    "uncertainty", "models", "evaluation", "decisions", "report", "run", "cli",
+    "uncertainty", "models", "evaluation", "decisions", "report", "run", "cli", "compat",
 ]  # fmt: skip
 PACKAGE = Path(batdl.__file__).parent
 # Every model and search space is composed by the tests of models and of sweeps.

@@ -17,7 +17,10 @@ Topics = Mapping[str, Mapping[str, np.ndarray | slice]]
 _FIXED = {
     "Q(V) change": ("curve_rate", "curve_bend"),
     "Q(V) shape": ("shape", "first_shape"),
-    "fade": ("fade", "fade_bend", "runway", "capacity", "opening_fade", "recent_fade", "runways"),
+    "fade": (
+        *("fade", "fade_bend", "runway", "capacity", "opening_fade", "recent_fade", "runways"),
+        "network",
+    ),
     "first capacity": ("first_capacity", "rise"),
 }
 _MOST_EXACT = 4  # topics

@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batdl.models.base import State
-from batdl.models.remaining_life.forecaster import Forecaster
-from batdl.models.remaining_life.landmarks import nearness
-from batdl.models.remaining_life.pooled import MEMBERS
+from batdl.models.remaining_life.correction import MEMBERS, Correction
 from batdl.plots import Lines, Plot, Table
 
 _BANDS, _FEWEST_ROWS = 10, 15
@@ -32,21 +30,18 @@ def held_out(rows: np.ndarray, facts: Sequence[dict[str, Any]]) -> list[HeldOut]
 
 
 def plots(
-    backtest: Sequence[HeldOut], forecaster: Forecaster | None, histories: State, unit: str
+    backtest: Sequence[HeldOut], histories: State, unit: str, method: Sequence[list[str]]
 ) -> list[Plot]:
     running = histories["lives"].count(None)
     rows = [
         ["finished training cells", str(len(histories["lives"]) - running)],
         ["running training cells", f"{running}, each as far as it has gone"],
         ["curve below end of life", "extrapolated in a straight line"],
+        *method,
     ]
-    if forecaster is None:
-        rows.append(["forecasts", "extrapolations of each cell's own trend, as none has finished"])
     found: list[Plot] = [Table("This fit", ["", ""], rows)]
     if len(backtest) >= 2 * _FEWEST_ROWS:
         found.append(_errors(backtest, unit))
-    if forecaster is not None:
-        found.append(_weights(forecaster, unit))
     return found
 
 
@@ -70,16 +65,12 @@ def _errors(backtest: Sequence[HeldOut], unit: str) -> Lines:
     )
 
 
-def _weights(forecaster: Forecaster, unit: str) -> Lines:
-    ages = forecaster.ages
-    process = np.zeros(len(ages))
-    for landmark in forecaster.landmarks:
-        process += landmark.weight * nearness(ages, landmark.age)
-    shares = dict(zip(MEMBERS, forecaster.weights.T * (1 - process), strict=True))
+def weights_plot(correction: Correction, unit: str) -> Lines:
+    shares = zip(MEMBERS, correction.weights.T, strict=True)
     return Lines(
         "Stacking weights",
         f"Age at the forecast ({unit})",
         "Share of the forecast",
-        {name: (ages, each) for name, each in (shares | {"Gaussian process": process}).items()},
+        {name: (correction.ages, each) for name, each in shares},
         "From cross-validation inside the training cells.",
     )

@@ -15,14 +15,17 @@ from batdl.features.trends import Features
 from batdl.models.base import State
 from batdl.models.ensemble.encoding import Encoder, take
 from batdl.models.ensemble.member import Member, spread_over
-from batdl.models.remaining_life.moments import STEP, Moments
+from batdl.models.remaining_life.rows import STEP, Rows
 from batdl.training.context import Context
 
 SPACING = STEP**2
-_GROUPS = (8, 20)  # of finished replicates: a process is unused up to the first, whole at the last
-_MOST_CELLS = 400
-_PRIOR_WEIGHT, _PRIOR_CELLS = 0.5, 15
-_TRUST = 2.5  # the factor by which a process may depart from the pooled growth
+"""The ratio of one landmark's age to the next."""
+
+# A prior: a process counts for nothing up to the first number of finished protocols, and fully
+# from the second on.
+_GROUPS = (8, 20)
+_MOST_CELLS = 400  # a limit on time
+_MOST_FACTOR = 2.5  # a limit: on how far a process may move log(life / age)
 
 
 def nearness(ages: np.ndarray, landmark: float) -> np.ndarray:
@@ -32,7 +35,7 @@ def nearness(ages: np.ndarray, landmark: float) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Landmark:
-    """Attributes: `weight` is its share of the forecast at its own age, set out of fold."""
+    """A process of log life. `weight` is the share of its correction that counts at its own age."""
 
     age: float
     training: Features
@@ -43,66 +46,37 @@ class Landmark:
     def encoder(self) -> Encoder:
         return Encoder(self.training)
 
-    def correction(self, process: Member, features: Features, pooled: np.ndarray) -> np.ndarray:
-        """What it adds to each row's pooled growth."""
+    def correction(self, process: Member, features: Features, start: np.ndarray) -> np.ndarray:
+        """What it adds to each row's log(life / age)."""
         share = self.weight * nearness(features["age"][:, 0], self.age)
         if (rows := share > 0).any():
             near = take(features, rows)
-            share[rows] *= _gap(
-                process.predict(self.fit, self.encoder.guarded(near)), near, pooled[rows]
+            ratio = process.predict(self.fit, self.encoder.guarded(near)) - np.log(
+                near["age"][:, 0]
             )
+            least, most = start[rows] / _MOST_FACTOR, start[rows] * _MOST_FACTOR
+            share[rows] *= np.clip(ratio, least, most) - start[rows]
         return share
 
 
 def fit_landmark(
-    process: Member,
-    age: float,
-    moments: Moments,
-    pooled: np.ndarray,
-    labels: tuple[np.ndarray, np.ndarray],
-    fold: np.ndarray,
-    groups: np.ndarray,
-) -> tuple[Landmark, np.ndarray] | None:
-    """A landmark, and its correction of each row out of fold. None if too few cells have finished.
+    process: Member, age: float, rows: Rows, used: np.ndarray, groups: np.ndarray
+) -> list[Landmark]:
+    """A landmark for each of the (fits, cells) choices of cells; none if too few have finished.
 
     Args:
-        pooled: Each row's pooled growth, out of fold.
-        labels: Each cell's log life, which for a running cell is its forecast, and its weight.
+        groups: A label for each cell, which its replicates share.
     """
-    near = nearness(moments.age, age)
+    near = nearness(rows.age, age)
     order = np.argsort(-near, kind="stable")[: np.count_nonzero(near)]
-    own = order[np.unique(moments.cell[order], return_index=True)[1]]  # each cell's nearest row
-    own = own[labels[0][moments.cell[own]] > np.log(age)]
-    finished = moments.final[own]
-    trust = np.interp(len(set(groups[moments.cell[own[finished]]])), _GROUPS, [0.0, 1.0])
-    if not trust or len(set(fold[moments.cell[own[finished]]])) < 2:
-        return None
-    own = spread_over(own, labels[0][moments.cell], _MOST_CELLS)
-    cells, training = moments.cell[own], take(moments.features, own)
-    encoder, folds = Encoder(training), np.unique(fold)
-    weights = labels[1][cells] * np.array([fold[cells] != each for each in (-1, *folds)])
-    whole, *parts = process.fit(encoder.guarded(training), labels[0][cells], weights, Context())
-
-    gap, scored = np.zeros(len(near)), (near > 0) & moments.final
-    for each, state in zip(folds, parts, strict=True):
-        if (rows := scored & (fold[moments.cell] == each)).any():
-            features = take(moments.features, rows)
-            gap[rows] = _gap(
-                process.predict(state, encoder.guarded(features)), features, pooled[rows]
-            )
-    weight = _least_error_weight(gap[scored], (moments.growth - pooled)[scored], near[scored])
-    weight = (weight * finished.sum() + _PRIOR_WEIGHT * _PRIOR_CELLS) / (
-        finished.sum() + _PRIOR_CELLS
-    )
-    weight *= trust * labels[1][cells].mean()  # it knows no better than the lives that it was given
-    return Landmark(age, training, whole, float(weight)), weight * near * gap
-
-
-def _gap(log_life: np.ndarray, features: Features, pooled: np.ndarray) -> np.ndarray:
-    growth = log_life - np.log(features["age"][:, 0])
-    return np.asarray(np.clip(growth, pooled / _TRUST, pooled * _TRUST) - pooled)
-
-
-def _least_error_weight(gap: np.ndarray, missed: np.ndarray, counts: np.ndarray) -> float:
-    weights = np.linspace(0, 1, 21)
-    return float(weights[np.argmin(np.abs(missed - weights[:, None] * gap) @ counts)])
+    own = order[np.unique(rows.cell[order], return_index=True)[1]]  # each cell's nearest row
+    own = own[(rows.log_life[own] > np.log(age)) & (rows.weight[own] > 1e-3)]
+    finished = rows.cell[own[rows.finished[own]]]
+    trust = float(np.interp(len(set(groups[finished])), _GROUPS, [0.0, 1.0]))
+    if not trust or not used[:, finished].any(axis=1).all():
+        return []
+    chosen = rows[spread_over(own, rows.log_life, _MOST_CELLS)]
+    blocks, weights = Encoder(chosen.features).guarded(chosen.features), chosen.weight
+    fits = process.fit(blocks, chosen.log_life, weights * used[:, chosen.cell], Context())
+    trust *= float(weights.mean())  # it knows no better than the lives that it was given
+    return [Landmark(age, chosen.features, each, trust) for each in fits]

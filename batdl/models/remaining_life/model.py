@@ -1,16 +1,15 @@
-"""The model: it joins the histories, the forecaster, the extrapolation and the curve."""
+"""The model: the campaign transformer's forecast, corrected once enough cells have finished."""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
-from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell
-from batdl.curves.knee import knee_cycle
+from batdl.cell import CAPACITY_CURVE, Cell
 from batdl.errors import BatdlError
 from batdl.features.covariates import Covariates
 from batdl.features.curve_shape import reading_offsets
@@ -18,36 +17,30 @@ from batdl.features.trends import Features
 from batdl.forecast import Forecast
 from batdl.models.base import State
 from batdl.models.campaign import CampaignModel
+from batdl.models.campaign_transformer.context import ContextCells
+from batdl.models.campaign_transformer.curves import forecast_of
+from batdl.models.campaign_transformer.network import PRETRAINED, Network, widened
 from batdl.models.ensemble.drivers import shapley_values, topics_of
-from batdl.models.ensemble.encoding import join, take
-from batdl.models.ensemble.explain import metrics
+from batdl.models.ensemble.encoding import take
 from batdl.models.ensemble.gaussian_process import GaussianProcess
 from batdl.models.ensemble.member import Member
-from batdl.models.ensemble.shapes import Shapes, draw_forecast
-from batdl.models.ensemble.unstarted import Unstarted
+from batdl.models.histories import merged, pack, unpack
 from batdl.models.remaining_life import explain
-from batdl.models.remaining_life.curve import as_observed, fit_shapes, predict_shapes
-from batdl.models.remaining_life.extrapolation import PUBLIC_CAMPAIGNS
-from batdl.models.remaining_life.forecaster import Forecaster, fit_forecaster
-from batdl.models.remaining_life.history import (
-    CURVE_SHAPE,
-    features_at,
-    history,
-    merged,
-    pack,
-    thinned,
-    unpack,
-)
-from batdl.models.remaining_life.interval import lives_of
-from batdl.models.remaining_life.moments import age_grid, moments
+from batdl.models.remaining_life.correction import Correction
+from batdl.models.remaining_life.history import CURVE_SHAPE, history, kept
+from batdl.models.remaining_life.interval import NEW_BATCH_ERROR, Spread
+from batdl.models.remaining_life.learning import Learned, Settings, learn
 from batdl.models.remaining_life.peers import Peers
+from batdl.models.remaining_life.pooled import network_ratio
+from batdl.models.remaining_life.reading import Reader
+from batdl.models.whole_record import WholeRecordModel
 from batdl.plots import Plot
-from batdl.preprocess.labels import Example, Fade, observed_fade
+from batdl.preprocess.labels import Example
 from batdl.preprocess.repair import repair
 from batdl.training.context import Context
-from batdl.uncertainty.calibration import assign_folds, require_folds
-
-_HALF_TRUSTED = 1.5  # finished cells: with so many, half of a forecast is still extrapolation
+from batdl.uncertainty.calibration import (
+    require_folds,
+)
 
 
 def _default_process() -> Member:
@@ -64,22 +57,22 @@ def _default_process() -> Member:
 
 
 @dataclass(kw_only=True, eq=False)
-class RemainingLife(CampaignModel):
-    """Forecasts a cell of any age from its whole record, and learns from running cells too.
+class RemainingLife(WholeRecordModel, CampaignModel):
+    """Forecasts a cell of any age from its whole record, beside the other cells of its campaign.
 
     It reads the first `early_cycles` discharge curves, and all of every other channel.
 
     Attributes:
+        weights: The network's: `pretrained`, or the folder of a saved `campaign_transformer`.
         folds: Of the cross-validation that sets the stacking weights and the interval.
-        trees: In the forest of the pooled members.
+        trees: In the regression's forest.
         process: The regressor of log life at each landmark age.
     """
 
+    weights: str = PRETRAINED
     folds: int = 5
     trees: int = 64
     process: Member = field(default_factory=_default_process)
-
-    fewest_cells: ClassVar[int] = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,42 +81,21 @@ class RemainingLife(CampaignModel):
             raise BatdlError(f"model.trees must be a positive whole number, not {self.trees!r}.")
 
     @property
-    def needs(self) -> tuple[str, ...]:
-        return (CAPACITY,)
-
-    @property
-    def early_life(self) -> bool:
-        return False
-
-    @property
-    def any_age(self) -> bool:
-        return True
-
-    @property
     def inputs_read(self) -> tuple[Sequence[str], Sequence[str]]:
         channels, conditions = super().inputs_read
         return (*channels, *[CAPACITY_CURVE] * (self._offsets_V is not None)), conditions
 
-    def view(self, cell: Cell) -> Cell:
-        view = super().view(cell)
-        if CAPACITY_CURVE in view:
-            curves = view[CAPACITY_CURVE]
-            early = curves.rows(np.arange(len(curves)) < self.early_cycles)
-            view = replace(view, channels={**view.channels, CAPACITY_CURVE: early})
-        return repair(view)
+    @property
+    def n_finished(self) -> int:
+        """How many of the cells that it learned from have reached end of life."""
+        return sum(life is not None for life in self._histories["lives"])
 
-    def shortcomings(self, view: Cell) -> list[str]:
-        if reasons := super().shortcomings(view):
-            return reasons
-        capacity = view[CAPACITY]
-        if len(capacity) < 2 or capacity.cycle[-1] <= 0:
-            return ["its capacity has been measured only once"]
-        if (health := capacity.values.max() / view.nominal_Ah) <= self.eol_fraction:
-            return [
-                f"it never exceeded {health:.0%} of its nominal capacity, so it began past end of "
-                "life (check the nominal capacity, or use eol_reference=initial)"
-            ]
-        return []
+    def view(self, cell: Cell) -> Cell:
+        return repair(self._unrepaired(cell))
+
+    def example(self, cell: Cell) -> Example:
+        """It is not repaired yet, so that the backtest can cut it first."""
+        return Example(self._unrepaired(cell), self.fade(cell))
 
     def updated(self, cells: Sequence[Cell], *, context: Context | None = None) -> Self:
         """A new model that has learned from this one's cells and from these.
@@ -132,128 +104,121 @@ class RemainingLife(CampaignModel):
         """
         model = copy.copy(self)
         model._domain = None  # so that it is shown every channel
-        usable = [cell for cell in cells if not model.why_not_train(cell)]
-        later = [self._thinned(self._aligned(model.view(c)), self.fade(c)) for c in usable]
-        examples = merged(unpack(self._histories, self.eol_fraction), later)
+        later = []
+        for cell in (cell for cell in cells if not model.why_not_train(cell)):
+            each, odd_curves = model.example(cell), CAPACITY_CURVE not in self._unrepaired(cell)
+            shown = each.cell.without([CAPACITY_CURVE] * odd_curves)
+            later.append(Example(self._aligned(shown), each.fade))
+        earlier = unpack(self._histories, self.eol_fraction)
+        examples = model._learn(later, earlier, context or Context())
         domain = type(self.domain).of([each.cell for each in examples])
         model._domain = replace(domain, voltage_V=self.domain.voltage_V)
-        model._learn(examples, context or Context())
         return model
 
     def backtest(self) -> list[explain.HeldOut]:
-        """Each finished training cell's forecasts at many ages, made with its protocol held out."""
-        return explain.held_out(self._backtest, self._histories["facts"])
+        """Finished cells' forecasts from parts of their lives, with their protocols held out."""
+        return explain.held_out(self._learned.backtest, self._histories["facts"])
 
     def plots(self) -> list[Plot]:
-        return explain.plots(
-            self.backtest(), self._forecaster, self._histories, self.domain.age_unit
-        )
+        unit, correction = self.domain.age_unit, self._learned.correction
+        origin = "pretrained on simulated campaigns" if self.weights == PRETRAINED else self.weights
+        method = [
+            ["network", f"the campaign transformer, {origin}"],
+            ["regression", "corrects it" if correction else "none, as too few cells have finished"],
+        ]
+        plots = explain.plots(self.backtest(), self._histories, unit, method)
+        return [*plots, explain.weights_plot(correction, unit)] if correction else plots
 
-    def own_metrics(self, forecasts: Sequence[Forecast], fades: Sequence[Fade]) -> dict[str, float]:
-        return metrics(forecasts, fades, self.early_cycles)
+    def _unrepaired(self, cell: Cell) -> Cell:
+        view = super().view(cell)
+        if CAPACITY_CURVE not in view:
+            return view
+        curves = view[CAPACITY_CURVE]
+        early = curves.rows(np.arange(len(curves)) < self.early_cycles)
+        return replace(view, channels={**view.channels, CAPACITY_CURVE: early})
 
     def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
-        curved = [each.cell for each in train if CAPACITY_CURVE in each.cell]
+        curved = [repair(each.cell) for each in train if CAPACITY_CURVE in each.cell]
+        curved = [cell for cell in curved if CAPACITY_CURVE in cell]
         self._offsets_V = reading_offsets(curved) if 2 * len(curved) >= len(train) else None
-        self._learn([self._thinned(each.cell, each.fade) for each in train], context)
+        self._network = Network.named(self.weights)
+        self._learn(train, [], context)
 
-    def _thinned(self, view: Cell, fade: Fade) -> Example:
-        return thinned(history(view, self._offsets_V), fade.life, self.eol_fraction)
+    def _learn(self, new: list[Example], earlier: list[Example], context: Context) -> list[Example]:
+        """Learn from unrepaired cells and from earlier histories, and return all the histories."""
 
-    def _learn(self, examples: list[Example], context: Context) -> None:
-        self._histories = pack(examples)
-        self._covariates = Covariates.of([each.cell.without([CURVE_SHAPE]) for each in examples])
-        self._forecaster: Forecaster | None = None
-        self._shapes: Shapes | None = None
-        self._unstarted, self._backtest = None, np.empty((0, 6))
-        grid = age_grid(examples, self.early_cycles)
-        rows = moments(examples, grid, self.eol_fraction, self._measure)
-        self._finished = 0 if rows is None else len(set(rows.cell[rows.final]))
-        self._peers = None if rows is None else Peers.of(rows)
-        if rows is None or not self._finished:
-            return
-        fold = assign_folds(examples, self.folds, context.seed)
-        settings = self.process, self.trees, self.eol_fraction
-        self._forecaster, growth, width, labels = fit_forecaster(
-            examples, rows, grid[::2], fold, settings, context
+        def prepared(cell: Cell) -> Cell:
+            return history(repair(cell), self._offsets_V)
+
+        def as_it_stood(example: Example, age: float) -> Cell:
+            raw = unrepaired.get(example)
+            return prepared(raw.until(age)) if raw else example.cell.until(age)
+
+        unrepaired = {kept(prepared(e.cell), e.fade.life, self.eol_fraction): e.cell for e in new}
+        everyone = sorted(merged(earlier, list(unrepaired)), key=lambda each: each.cell.cell_id)
+        self._histories = pack(everyone)
+        self._covariates = Covariates.of([each.cell.without([CURVE_SHAPE]) for each in everyone])
+        self._reader = self._reader_of(everyone)
+        settings = Settings(self.folds, self.trees, self.process, self.early_cycles)
+        self._learned, self._unstarted = learn(
+            everyone, self._reader, settings, as_it_stood, context
         )
-        self._unstarted = Unstarted.of(examples, self._covariates, *labels, fold)
-        self._shapes = fit_shapes(examples, rows, growth)
-        if self._finished > 1:
-            ended = rows.rows(rows.final)
-            blend = self._with_extrapolation(ended.features, growth[rows.final], width[rows.final])
-            observed = ended.age * np.exp(ended.growth)
-            lives = lives_of(ended.age, *blend)
-            self._backtest = np.column_stack([ended.cell, ended.age, lives, observed])
+        return everyone
 
-    def _measure(self, cell: Cell, ages: np.ndarray) -> Features:
-        curves = self._offsets_V is not None
-        return features_at(cell, ages, self.eol_fraction, self._covariates, curves)
+    def _reader_of(self, examples: Sequence[Example]) -> Reader:
+        context, curves = ContextCells(examples, self.eol_fraction), self._offsets_V is not None
+        return Reader(self._network, context, self._covariates, self.eol_fraction, curves)
 
-    def _growth(self, features: Features) -> tuple[np.ndarray, np.ndarray]:
-        if self._forecaster is None:
-            return PUBLIC_CAMPAIGNS(features)
-        learned = self._forecaster.growth(features, self.process, self.eol_fraction)
-        return self._with_extrapolation(features, *learned)
-
-    def _with_extrapolation(
-        self, features: Features, growth: np.ndarray, width: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """A few finished cells are trusted only so far."""
-        share = 1 / (1 + (self._finished / _HALF_TRUSTED) ** 2)
-        plain, wide = PUBLIC_CAMPAIGNS(features)
-        return growth + share * (plain - growth), np.sqrt(width**2 + share * (wide**2 - width**2))
-
-    def _predict_started(self, cells: list[Cell]) -> list[Forecast]:
-        fades = {cell: observed_fade(cell, self.eol_fraction) for cell in cells}
-        running = [cell for cell in cells if fades[cell].life is None]
-        found = dict(zip(running, self._predict_running(running) if running else [], strict=True))
-        return [found.get(cell) or as_observed(cell, fades[cell]) for cell in cells]
+    def _log_life_ratio(self, features: Features) -> np.ndarray:
+        if self._learned.correction is None:
+            return network_ratio(features)
+        return self._learned.correction.log_life_ratio(features, self.process)
 
     def _predict_running(self, cells: list[Cell]) -> list[Forecast]:
-        histories = [history(cell, self._offsets_V) for cell in cells]
-        features = join([self._measure(each, each[CAPACITY].cycle[-1:]) for each in histories])
-        features["level"] = np.full((len(cells), 1), self.eol_fraction)
-        age = features["age"][:, 0]
-        growth, width = self._growth(features)
-        lives, shapes = lives_of(age, growth, width), predict_shapes(self._shapes, features, growth)
-        drivers: dict[str, np.ndarray] = {}
-        if self._peers is not None:
-            topics = topics_of(*self._peers.at_middle_age(), self._covariates)
-            typical = self._peers.typical(age)
-            drivers = shapley_values(lambda x: self._growth(x)[0], features, typical, topics)
-        forecasts = []
-        for row, cell in enumerate(cells):
-            start = float(age[row]), float(features["capacity"][row, 0])
-            drawn = draw_forecast(cell, list(shapes[row]), lives[row], start, self.eol_fraction)
-            own, warning = take(features, slice(row, row + 1)), ""
-            if self._peers is not None:
-                warning = self._peers.warning(own, self._covariates.channels, cell.age_unit)
-            alive = drawn.cycle <= max(drawn.life, drawn.cycle[0])
-            forecasts.append(
-                replace(
-                    drawn,
-                    age=start[0],
-                    extrapolated=self._forecaster is None,
-                    knee_cycle=knee_cycle(drawn.cycle[alive], drawn.capacity_Ah[alive]),
-                    out_of_domain=warning,
-                    drivers={topic: float(values[row]) for topic, values in drivers.items()},
-                )
+        cells = [history(cell, self._offsets_V) for cell in cells]
+        now = self._reader.now(cells)
+        quantiles = self._learned.quantiles(now, self.process)
+        if self._learned.correction is not None:  # the network alone reads the batch itself
+            facts = zip(self._histories["facts"], self._histories["lives"], strict=True)
+            known = {each["batch"] for each, life in facts if life}
+            new_batch = np.array([cell.batch not in known for cell in cells])
+            quantiles = widened(quantiles, 1.0, NEW_BATCH_ERROR * new_batch[:, None, None])
+        forecasts = [
+            forecast_of(cell, now.records[row], quantiles[row], self.eol_fraction)
+            for row, cell in enumerate(cells)
+        ]
+        return self._explained(forecasts, now.features)
+
+    def _explained(self, forecasts: Sequence[Forecast], features: Features) -> list[Forecast]:
+        """The forecasts with their drivers, and with a warning where a cell is unlike its peers."""
+        extrapolated, peers = not self.n_finished, self._learned.peers
+        if peers is None:
+            return [replace(each, extrapolated=extrapolated) for each in forecasts]
+        topics = topics_of(peers.middle, peers.log_life, self._covariates)
+        typical = peers.typical(features["age"][:, 0])
+        drivers = shapley_values(self._log_life_ratio, features, typical, topics)
+        channels, unit = self._covariates.channels, self.domain.age_unit
+        return [
+            replace(
+                forecast,
+                extrapolated=extrapolated,
+                out_of_domain=peers.warning(take(features, slice(row, row + 1)), channels, unit),
+                drivers={topic: float(values[row]) for topic, values in drivers.items()},
             )
-        return forecasts
+            for row, forecast in enumerate(forecasts)
+        ]
 
     def _state(self) -> State:
-        parts = {"forecaster": self._forecaster, "shapes": self._shapes, "peers": self._peers}
-        return {
-            "offsets_V": self._offsets_V,
-            "histories": self._histories,
-            "finished": self._finished,
-            "backtest": self._backtest,
-        } | {name: part and asdict(part) for name, part in parts.items()}
+        own = {"offsets_V": self._offsets_V, "histories": self._histories}
+        return own | {"network": asdict(self._network)} | asdict(self._learned)
 
     def _restore(self, state: State) -> None:
         self._offsets_V, self._histories = state["offsets_V"], state["histories"]
-        self._finished, self._backtest = state["finished"], state["backtest"]
-        self._forecaster = state["forecaster"] and Forecaster.restored(state["forecaster"])
-        self._shapes = state["shapes"] and Shapes(**state["shapes"])
-        self._peers = state["peers"] and Peers(**state["peers"])
+        self._network = Network(**state["network"])
+        self._reader = self._reader_of(unpack(self._histories, self.eol_fraction))
+        self._learned = Learned(
+            state["peers"] and Peers(**state["peers"]),
+            state["correction"] and Correction.restored(state["correction"]),
+            state["spread"] and Spread(**state["spread"]),
+            state["backtest"],
+        )

@@ -10,7 +10,7 @@ import numpy as np
 from batdl.features.trends import Features
 from batdl.models.ensemble.encoding import known_median, take
 from batdl.models.ensemble.unusual import quantities
-from batdl.models.remaining_life.moments import Moments
+from batdl.models.remaining_life.rows import Rows
 
 _BANDS = 12
 _FEWEST_CELLS = 8
@@ -35,22 +35,19 @@ class Peers:
     log_life: np.ndarray
 
     @classmethod
-    def of(cls, moments: Moments) -> Peers:
-        order = np.argsort(moments.age, kind="stable")
+    def of(cls, training: Rows) -> Peers:
+        order = np.argsort(training.age, kind="stable")
         bands = np.array_split(order, int(np.clip(len(order) // 40, 1, _BANDS)))
-        parts = [take(moments.features, rows) for rows in bands]
+        parts = [take(training.features, rows) for rows in bands]
         median, low, high = (
-            {name: np.array([reduce(part[name]) for part in parts]) for name in moments.features}
+            {name: np.array([reduce(part[name]) for part in parts]) for name in training.features}
             for reduce in (known_median, np.fmin.reduce, np.fmax.reduce)
         )
         rows = bands[len(bands) // 2]
         rows = rows[:: -(-len(rows) // 300)]
-        log_life = np.log(moments.age[rows]) + np.nan_to_num(moments.growth[rows])
-        cells = np.array([len(set(moments.cell[each])) for each in bands])
-        return cls(median, low, high, cells, take(moments.features, rows), log_life)
-
-    def at_middle_age(self) -> tuple[Features, np.ndarray]:
-        return self.middle, self.log_life
+        log_life = training.log_life[rows]
+        cells = np.array([len(set(training.cell[each])) for each in bands])
+        return cls(median, low, high, cells, take(training.features, rows), log_life)
 
     def typical(self, age: np.ndarray) -> Features:
         """The median features of the training cells at each of these ages."""

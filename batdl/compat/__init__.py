@@ -1,0 +1,1 @@
+"""All that only an earlier release's files need."""

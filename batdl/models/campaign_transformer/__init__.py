@@ -1,0 +1,1 @@
+"""`model=campaign_transformer`: a pretrained network that reads a whole campaign at once."""

@@ -1,0 +1,74 @@
+"""The cells that a model keeps, so that it can read them later: packed, unpacked and merged."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from batdl.cell import CAPACITY, Cell, Channel
+from batdl.models.base import State
+from batdl.preprocess.labels import Example, Fade
+
+_SAME_CELL = 0.001  # a limit: two records of one name are one cell if they agree within this share
+_FACTS = ("cell_id", "nominal_Ah", "protocol", "batch", "simulated", "conditions", "age_unit")
+
+
+def pack(examples: Sequence[Example]) -> State:
+    """Cells with their lives, as a few long arrays."""
+    names = dict.fromkeys(name for each in examples for name in each.cell.channels)
+    channels = []
+    for name in names:
+        found = [each.cell[name] for each in examples if name in each.cell]
+        rows = [len(each.cell[name]) if name in each.cell else 0 for each in examples]
+        channels.append(
+            {
+                "name": name,
+                "rows": np.array(rows),
+                "cycle": np.concatenate([each.cycle for each in found]),
+                "values": np.concatenate([each.values for each in found]),
+            }
+        )
+    facts = [{name: getattr(each.cell, name) for name in _FACTS} for each in examples]
+    return {"facts": facts, "lives": [each.fade.life for each in examples], "channels": channels}
+
+
+def unpack(state: State, eol_fraction: float) -> list[Example]:
+    channels: list[dict[str, Channel]] = [{} for _ in state["facts"]]
+    for each in state["channels"]:
+        parts = (np.split(each[key], np.cumsum(each["rows"])[:-1]) for key in ("cycle", "values"))
+        for own, cycle, values in zip(channels, *parts, strict=True):
+            if len(cycle):
+                own[each["name"]] = Channel(cycle, values)
+    return [
+        labelled(Cell(channels=own, **facts), life, eol_fraction)
+        for own, facts, life in zip(channels, state["facts"], state["lives"], strict=True)
+    ]
+
+
+def labelled(cell: Cell, life: float | None, eol_fraction: float) -> Example:
+    capacity = cell[CAPACITY]
+    threshold = eol_fraction * cell.nominal_Ah
+    return Example(cell, Fade(capacity.cycle, capacity.values, threshold, life))
+
+
+def merged(earlier: Sequence[Example], later: Sequence[Example]) -> list[Example]:
+    """Both lists' cells, each once with its later record. Another cell of one name is renamed."""
+    new = {each.cell.cell_id: each for each in later}
+    kept = []
+    for each in earlier:
+        name = each.cell.cell_id
+        if name not in new:
+            kept.append(each)
+        elif not same_cell(each.cell, new[name].cell):
+            kept.append(replace(each, cell=replace(each.cell, cell_id=f"{name} (earlier)")))
+    return [*kept, *later]
+
+
+def same_cell(first: Cell, second: Cell) -> bool:
+    """Whether two records of capacity agree as far as both go."""
+    ages = first[CAPACITY].cycle
+    ages = ages[ages <= second[CAPACITY].cycle[-1]]
+    one, other = (each[CAPACITY].at(ages) for each in (first, second))
+    return bool(len(ages)) and bool(np.median(np.abs(other - one)) < _SAME_CELL * one.max())
