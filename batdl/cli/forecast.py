@@ -160,7 +160,7 @@ def _demo(out: Path, options: dict[str, Any]) -> Campaign:
 def _show(campaign: Campaign, page: Page) -> None:
     from batdl.report.notes import gathered
     from batdl.report.tables import forecast_table
-    from batdl.run.campaign.page import counts, group_table
+    from batdl.run.campaign.page import accuracy, counts, group_table
     from batdl.run.notices import inputs_line
 
     assert page.cells is not None
@@ -178,8 +178,8 @@ def _show(campaign: Campaign, page: Page) -> None:
     kind = "SIMULATED cells" if campaign.simulated else "Cells"
     tally = ", ".join(f"{count} {status}" for status, count in counts(campaign).items())
     print(f"\n{kind}: {tally}. {page.summary}")
-    if campaign.backtest.enough:
-        print(campaign.backtest)
+    for line in accuracy(campaign):
+        print(line)
     for alert in page.alerts:
         print(f"- {alert.title}. {alert.text}")
 

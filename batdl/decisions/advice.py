@@ -12,6 +12,11 @@ from batdl.errors import BatdlError
 from batdl.forecast import Forecast
 
 CONFIDENCE = 0.95
+
+FEWEST_FINISHED = 2
+"""No test is advised to stop before so many cells have finished. It is the least number at which
+under 5% of the verdicts were wrong, in `scripts/reproduce.py small_labs`."""
+
 WARNED = "it has a warning"
 
 

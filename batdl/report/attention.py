@@ -59,8 +59,8 @@ def forecast_alerts(entries: Sequence[Entry], left_out: Sequence[str] = ()) -> l
             lambda entry: entry.forecast and entry.forecast.extrapolated,
             "warning",
             "Extrapolated: {}",
-            "No finished cell stands behind these forecasts. They extend each cell's own trend, "
-            "and cannot see a knee coming.",
+            "No finished cell stands behind these forecasts, only a network that was pretrained on "
+            "simulated campaigns. They may all be off together, so no test is advised to stop.",
         ),
         *about(
             entries,

@@ -75,7 +75,7 @@ def forecast_rows(scratch: Path) -> Iterator[Row]:
         for count in (200, 2000)
     )
     work = f"batdl forecast on 200 cells of 1,000 cycles, CPU time ({few.cpu_s:.1f} s)"
-    yield Row(work, f"import lightning ({_lightning_s():.1f} s)", few.cpu_s / _lightning_s(), 10)
+    yield Row(work, f"import lightning ({_lightning_s():.1f} s)", few.cpu_s / _lightning_s(), 2)
     work = "batdl forecast on 2,000 cells"
     yield Row(f"{work}, CPU time ({many.cpu_s:.0f} s)", "200 cells", many.cpu_s / few.cpu_s, 11)
     yield Row(f"{work}, peak memory", "", many.peak_GB, 4, unit=" GB")

@@ -14,7 +14,7 @@ from papers.runner import Runner
 CAMPAIGNS = ("severson", "hust", "tju", "isu", "stroebl")
 MODELS = (
     "mean", "protocol_median", "tm_seq2seq", "seq2seq", "cnn_1d", "cnn_bilstm", "se_cnn_lstm",
-    "gru_autoencoder", "power_law", "ensemble",
+    "gru_autoencoder", "power_law", "ensemble", "campaign_transformer", "remaining_life",
 )  # fmt: skip
 INTERVAL = "life_mape [95% interval]"
 """The heading of a column of `interval`s."""

@@ -76,12 +76,12 @@ def test_groups_hold_finished_and_running_cells(lab):
     assert (groups.b10_life < groups.median_life).all()
 
 
-def test_the_backtest_is_of_the_finished_cells_and_the_report_gives_its_error(lab):
+def test_the_backtest_is_of_the_finished_cells_and_the_report_leads_with_the_running(lab):
     rows = table(lab, "backtest")
     assert set(rows.index) == set(LIVES) - set(table(lab).index)
     assert (rows.age < rows.cycle_life).all()
-    error = (rows.predicted_life / rows.cycle_life - 1).abs().mean()
-    assert f"<dd>{error:.1%}</dd>" in (lab / "out/report.html").read_text()
+    headlines = (lab / "out/report.html").read_text().partition("<dl")[2].partition("</dl>")[0]
+    assert "error to expect on the running cells" in headlines and "backtest" not in headlines
 
 
 def test_the_saved_model_gives_the_same_forecasts(lab):
@@ -130,11 +130,12 @@ def test_with_no_finished_cell_it_extrapolates_unless_an_earlier_model_is_given(
     assert "Too few cells have finished" in str(alone.backtest) == str(helped.backtest)
 
 
-def test_no_test_is_stopped_before_the_intervals_can_be_checked():
-    campaign = forecast_campaign(simulate_campaign(650, 12), spec=3000)
-    rows = campaign.predictions
-    assert 0 < len(campaign.entries) - len(rows) < 5 and rows.p_meets_spec.min() < 0.05
-    assert set(rows.advice) == {"continue"}
+@pytest.mark.parametrize("finished", [0, 1, 2])
+def test_no_test_is_stopped_before_two_cells_have_finished(finished):
+    cells = [*simulate_campaign(1e4, 12)[6 : 6 + finished], *simulate_campaign(450, 6)]
+    rows = forecast_campaign(cells, spec=9000).predictions
+    assert len(rows) == 6 and rows.p_meets_spec.min() < 0.05
+    assert ("stop: will fail" in set(rows.advice)) == (finished == 2)
 
 
 def test_a_campaign_that_has_ended_still_gets_groups_and_a_backtest(tmp_path):

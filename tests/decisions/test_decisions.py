@@ -145,3 +145,13 @@ def test_cells_are_grouped_by_protocol_or_by_any_conditions():
 def test_a_measured_condition_is_grouped_in_ranges():
     labels = group_labels([cell(mass=float(value)) for value in range(20)], ["mass"])
     assert labels[::5] == ["0 to 4", "5 to 9", "10 to 14", "15 to 19"] and len(set(labels)) == 4
+
+
+def test_the_error_to_expect_is_that_of_the_distribution():
+    scores = stats.t(5).ppf([0.05, 0.5, 0.95])
+    low, life, high = 300 + 500 * np.exp(0.2 * scores)
+    curve = np.array([0.0, 1.0])
+    forecast = Forecast("a", 1, life, curve, curve, life_low=low, life_high=high, age=300)
+    drawn = 300 + 500 * np.exp(0.2 * stats.t(5).rvs(100_000, random_state=0))
+    expected = np.abs(life / drawn - 1).mean()
+    assert Lives.of([forecast]).expected_error() == pytest.approx([expected], rel=0.03)

@@ -104,7 +104,7 @@ function showCell(row) {
   byId("cell-summary").replaceChildren(...describe(row));
   const warnings = [
     row.warning && `Warning: ${row.warning}.`,
-    row.extrapolated && "Extrapolated from this cell's own trend: no finished cell stands behind it.",
+    row.extrapolated && "Extrapolated: no finished cell stands behind this forecast.",
   ];
   byId("cell-warnings").replaceChildren(...warnings.filter(Boolean).map((text) => element("p", { className: "warning" }, text)));
   const facts = row.facts.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]);

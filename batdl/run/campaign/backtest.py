@@ -60,7 +60,7 @@ class Backtest:
     def __str__(self) -> str:
         if not self.enough:
             return (
-                "Too few cells have finished to tell how good the forecasts are here: a backtest "
+                "Too few cells have finished to check the forecasts on your own cells: a backtest "
                 f"needs {FEWEST_CELLS}."
             )
         return (
@@ -88,9 +88,9 @@ class Backtest:
                 rows.append([name, str(part.n_cells), *scores])
         columns = ["life run", "cells", "mean error", "90% interval", "inside it"]
         caption = (
-            "Each cell was forecast with its protocol held out. The intervals' width was set from "
-            "these same errors, and the first cells to finish are the shortest-lived: expect "
-            "larger errors for cells that last much longer."
+            "Each record was cut first, and forecast with its protocol held out. The first cells "
+            "to finish are the shortest-lived, and each is forecast beside the others' whole "
+            "lives. So this is not the error to expect on the running cells."
         )
         return Table("Backtest on the finished cells", columns, rows, caption)
 
@@ -100,13 +100,6 @@ class Backtest:
             for r in self.forecasts
         ]
         return accuracy_plots(rows, unit, list(_STAGES.values()))
-
-
-def unproven(model: RemainingLife) -> str:
-    """Why a model's intervals are not yet to be acted on, or "". Earlier campaigns count."""
-    if len({row.cell_id for row in model.backtest()}) >= FEWEST_CELLS:
-        return ""
-    return f"fewer than {FEWEST_CELLS} cells have finished, too few to check the intervals"
 
 
 def _quarters(row: HeldOut) -> float:

@@ -11,17 +11,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from batdl.cell import CAPACITY_CURVE, Cell
-from batdl.decisions.advice import CONFIDENCE, Spec
+from batdl.decisions.advice import CONFIDENCE, FEWEST_FINISHED, Spec
 from batdl.decisions.checks import checked, doubts_of
 from batdl.decisions.grouping import default_grouping, group_labels
 from batdl.decisions.groups import compare_groups
+from batdl.decisions.lives import Lives
 from batdl.errors import BatdlError
 from batdl.features.covariates import require_few_conditions
 from batdl.forecast import Forecast
 from batdl.models.base import Model, load_model
 from batdl.models.remaining_life import RemainingLife
 from batdl.report.cells import Entry, Grouping
-from batdl.run.campaign.backtest import Backtest, unproven
+from batdl.run.campaign.backtest import Backtest
 from batdl.run.campaign.columns import cell_columns, group_columns, running_columns
 from batdl.run.notices import inputs_read
 
@@ -56,6 +57,11 @@ class Campaign:
     def forecasts(self) -> list[Forecast]:
         """One for each running cell."""
         return [e.forecast for e in self.entries if e.forecast and e.status == "running"]
+
+    @property
+    def expected_error(self) -> float | None:
+        """The running cells' mean error in life, as a share, if their distributions are right."""
+        return float(Lives.of(self.forecasts).expected_error().mean()) if self.forecasts else None
 
     @property
     def predictions(self) -> pd.DataFrame:
@@ -197,7 +203,10 @@ def _entries(model: RemainingLife, entries: Sequence[Entry], spec: Spec | None) 
         for entry, forecast in zip(alive, model.predict([e.cell for e in alive]), strict=True)
     }
     running = [entry for entry in alive if entry.status == "running"]
-    judged = spec.judge([forecasts[entry] for entry in running], unproven(model)) if spec else []
+    early = f"fewer than {FEWEST_FINISHED} cells have finished" * (
+        model.n_finished < FEWEST_FINISHED
+    )
+    judged = spec.judge([forecasts[entry] for entry in running], early) if spec else []
     verdicts = dict(zip(running, judged, strict=False))
     return [
         replace(

@@ -102,15 +102,26 @@ def _cell_table(campaign: Campaign, entries: Sequence[Entry]) -> CellTable:
     return CellTable(entries, campaign.model.eol_fraction, spec, groupings)
 
 
+def accuracy(campaign: Campaign) -> list[str]:
+    """What is known of the forecasts' errors, the most telling first."""
+    lines = [str(campaign.backtest)] * campaign.backtest.enough
+    if error := campaign.expected_error:
+        lines.insert(0, f"Expect the running cells' lives to be {_percent(error)} off on average.")
+    return lines
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share > 0.01 else "1%"
+
+
 def _headlines(campaign: Campaign) -> dict[str, str]:
-    running, backtest = len(campaign.forecasts), campaign.backtest
+    running = len(campaign.forecasts)
     headlines = {status: f"{count:,}" for status, count in counts(campaign).items()}
     if campaign.spec:
         advice = Counter(entry.verdict.advice for entry in campaign.entries if entry.verdict)
         headlines["tests can stop"] = f"{running - advice[Advice.CONTINUE]:,}"
-    if backtest.enough:
-        headlines["mean error in the backtest"] = f"{backtest.error:.1%}"
-        headlines["of its 90% intervals held"] = f"{backtest.coverage:.0%}"
+    if error := campaign.expected_error:
+        headlines["error to expect on the running cells"] = _percent(error)
     best, *others = sorted(campaign.grouping.groups, key=lambda group: -group.p_best)
     if others and best.p_best > 0.5 and not all(entry.doubts for entry in campaign.entries):
         headlines[f"likely best: {best.group}"] = format_chance(best.p_best)
@@ -210,7 +221,7 @@ def _change_alerts(entries: Sequence[Entry], last: Snapshot) -> list[Alert]:
 def _backtest_alerts(campaign: Campaign) -> list[Alert]:
     backtest = campaign.backtest
     if not backtest.enough:
-        return [Alert("warning", "No backtest yet", str(backtest))]
+        return [Alert("note", "No backtest yet", str(backtest))]
     if backtest.coverage < _LEAST_COVERAGE:
         return [Alert("warning", "The intervals were too narrow", str(backtest))]
     return []
