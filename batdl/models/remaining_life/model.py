@@ -38,9 +38,7 @@ from batdl.plots import Plot
 from batdl.preprocess.labels import Example
 from batdl.preprocess.repair import repair
 from batdl.training.context import Context
-from batdl.uncertainty.calibration import (
-    require_folds,
-)
+from batdl.uncertainty.calibration import require_folds
 
 
 def _default_process() -> Member:
