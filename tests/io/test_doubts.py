@@ -333,7 +333,9 @@ def test_a_cell_reads_as_the_clean_one_or_is_in_doubt_or_is_left_out(
         save(pd.concat(rows[: len(rows) // 2] for rows in written), folder / "week1.csv")
     unread = {}
     cells = {cell.cell_id: cell for cell in read_cells(folder, nominal_Ah=2, unread=unread)}
-    assert set(cells) | {source.split()[0] for source in unread} == set(clean)
+    assert all(cells[name].doubts for name in set(cells) - set(clean))  # such as week1/C01
+    named = {name.rpartition("/")[2] for name in cells} | {source.split()[0] for source in unread}
+    assert named == set(clean)
     for (name, rows), slip in zip(clean.items(), slips, strict=True):
         if slip in ("none", "spelling", "pasted twice"):
             assert not cells[name].doubts

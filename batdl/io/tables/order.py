@@ -106,7 +106,8 @@ def _counted_on(
         if not from_start:
             notes.append(Guess("age", f"{where}: each row is counted as a cycle", _RENUMBER))
         return count_on(age, notes).astype(float)
-    if not from_start or not _better_as_written(age, capacity):
+    too_early = falls[0] < 3  # two rows show no count that could start again
+    if too_early or not from_start or not _better_as_written(age, capacity):
         return None
     notes.append(Guess("age", f"{where}: made to count on", _RENUMBER))
     moves[falls - 1] = np.where(age[falls] > 1, age[falls], step)
