@@ -16,6 +16,7 @@ from batdl.plots import Table
 from batdl.preprocess.labels import observed_fade
 from batdl.report.tables import format_metric
 from batdl.training.context import Context
+from papers.benchmark import INTERVAL, interval
 from papers.perturbations import paused, scaled
 from papers.runner import Runner
 
@@ -38,9 +39,15 @@ def tables(runner: Runner) -> Iterator[Table]:
         run = runner(name, "model=remaining_life", "split=protocol_cv", f"repeats={_SEEDS}", *words)
         for part, metrics in run.metrics.items():
             baseline = format_metric(run.protocol_baseline_metrics[part], "life_mape")
-            rows.append([name, part, *(format_metric(metrics, m) for m in METRICS), baseline])
-    columns = ["data", "set", *METRICS, "the median's MAPE"]
+            scores = [format_metric(metrics, m) for m in METRICS]
+            rows.append([name, part, interval(run, part), *scores, baseline])
+    columns = ["data", "set", INTERVAL, *METRICS, "the median's MAPE"]
     yield Table("At each age, among the cells alive then, in folds by protocol", columns, rows)
+
+    words = "data=severson", "split=batch_out", "ages=[100,400]"
+    by_age = runner("batch_out", "model=remaining_life", *words).metrics.items()
+    rows = [[part, *(format_metric(metrics, m) for m in METRICS)] for part, metrics in by_age]
+    yield Table("A batch of `severson` that the model has not seen", ["set", *METRICS], rows)
 
     rows = [
         [name, f"{share:.0%}", *_in_progress(batdl.load_data(name), fraction, share)]

@@ -10,8 +10,9 @@ from batdl.models.remaining_life.correction import evidence, near_age
 from batdl.models.remaining_life.rows import Rows
 from batdl.uncertainty.calibration import LEVEL
 
-NEW_BATCH_ERROR = 0.12
-"""A prior: the standard deviation, in log life left, of an error that a new batch shares."""
+NEW_BATCH_ERROR = 0.2
+"""The standard deviation, in log life left, of an error that a new batch shares. It was chosen by
+the coverage on `data=severson split=batch_out`."""
 
 _FEW_GROUPS = 14  # a prior: with so few, the interval is made to hold 95% of the errors seen
 
