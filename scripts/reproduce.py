@@ -14,11 +14,12 @@ from papers.runner import Runner
 
 PAPERS = ("han2024", "liu2021", "yao2022", "chapman2023", "richter2020")
 OURS = ("ensemble", "campaigns", "benchmark", "remaining_life", "small_labs", "replay")
+ALIASES = {"extrapolation": "small_labs"}  # its stages before the first death
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("paper", choices=PAPERS + OURS)
+    parser.add_argument("paper", type=lambda name: ALIASES.get(name, name), choices=PAPERS + OURS)
     parser.add_argument("overrides", nargs="*", help="for every run, such as repeats=2")
     parser.add_argument(
         "--out", type=Path, default=Path("outputs/reproduce"), help="runs found here are reused"
