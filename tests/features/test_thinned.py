@@ -18,6 +18,12 @@ def test_a_straight_record_stays_straight_and_no_later_row_is_read(count, later)
     np.testing.assert_allclose(records.margin, 0.2 - 1e-5 * records.age)
 
 
+def test_one_low_last_reading_hardly_moves_the_end_of_a_long_record():
+    age = np.arange(1.0, 101)
+    records = thin(age, 0.2 - 1e-4 * age - 0.007 * (age == 100), np.array([100]))
+    assert records.margin[0, -1] == pytest.approx(0.19, abs=0.001)
+
+
 def test_a_straight_records_linear_life_is_its_life():
     age = np.arange(0.0, 401)
     traces = Traces.of(thin(age, 0.2 * (1 - age / 1000), np.array([401]))[None])

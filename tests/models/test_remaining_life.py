@@ -125,7 +125,7 @@ def test_with_no_finished_cell_it_extrapolates_and_says_so(model, cells):
     bare = fit(young)
     for alone, taught in zip(bare.predict(young), model.predict(young), strict=True):
         assert (alone.extrapolated, taught.extrapolated) == (True, False)
-        assert alone.life_high - alone.life_low > 3 * (taught.life_high - taught.life_low)
+        assert alone.life_high - alone.life_low > 5 * (taught.life_high - taught.life_low)
     assert errors(bare, cells[:10], 250)[1].all()
     assert not bare.backtest()
 
