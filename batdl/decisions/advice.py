@@ -17,7 +17,19 @@ FEWEST_FINISHED = 2
 """No test is advised to stop before so many cells have finished. It is the least number at which
 under 5% of the verdicts were wrong, in `scripts/reproduce.py small_labs`."""
 
+_FEWEST_OF_ANY_KIND = 5  # a prior: from so many on, sudden failure is how these cells end
+
 WARNED = "it has a warning"
+
+
+def too_early(finished: int, sudden_failures: int) -> str:
+    """Why a campaign has shown too little for any test to stop on a forecast, or "".
+
+    A cell that fails suddenly shows nothing of how the others will fade.
+    """
+    if finished - sudden_failures >= FEWEST_FINISHED or finished >= _FEWEST_OF_ANY_KIND:
+        return ""
+    return f"fewer than {FEWEST_FINISHED} cells have faded to end of life"
 
 
 class Advice(StrEnum):

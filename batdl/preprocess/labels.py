@@ -92,6 +92,15 @@ def observed_fade(cell: Cell, eol_fraction: float) -> Fade:
     return Fade(capacity.cycle, values, threshold, life)
 
 
+def failed_suddenly(fade: Fade) -> bool:
+    """Whether a record ends its life with over half of its margin above the threshold left."""
+    if fade.life is None or fade.life > fade.last_cycle:
+        return False
+    capacity = fade.capacity_Ah[: np.searchsorted(fade.cycle, fade.life) + 1]
+    margin = capacity[capacity > 0] - fade.threshold_Ah
+    return bool(len(margin) and margin[-1] > margin.max() / 2)
+
+
 def capacity_levels(cell: Cell, early_cycles: int, eol_fraction: float) -> np.ndarray:
     """Ten equal steps in Ah from the last early capacity down to end of life (Han, eq. 5)."""
     start = float(cell[CAPACITY].at(early_cycles))

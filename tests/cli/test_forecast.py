@@ -138,6 +138,15 @@ def test_no_test_is_stopped_before_two_cells_have_finished(finished):
     assert ("stop: will fail" in set(rows.advice)) == (finished == 2)
 
 
+@pytest.mark.parametrize("failed", [2, 5])
+def test_a_few_sudden_failures_stop_no_other_test(failed):
+    cells = simulate_campaign(300, 12)
+    cells[:failed] = [replace(cell.until(250), status="failed") for cell in cells[:failed]]
+    rows = forecast_campaign(cells, spec=20_000).predictions
+    assert rows.p_meets_spec.max() < 0.05
+    assert ("stop: will fail" in set(rows.advice)) == (failed == 5)
+
+
 def test_a_campaign_that_has_ended_still_gets_groups_and_a_backtest(tmp_path):
     campaign = forecast_campaign(simulate_campaign(1e4, 8), spec=SPEC, group_by="electrolyte")
     campaign.write(tmp_path / "out")

@@ -35,7 +35,7 @@ from batdl.models.remaining_life.pooled import network_ratio
 from batdl.models.remaining_life.reading import Reader
 from batdl.models.whole_record import WholeRecordModel
 from batdl.plots import Plot
-from batdl.preprocess.labels import Example
+from batdl.preprocess.labels import Example, failed_suddenly
 from batdl.preprocess.repair import repair
 from batdl.training.context import Context
 from batdl.uncertainty.calibration import require_folds
@@ -87,6 +87,13 @@ class RemainingLife(WholeRecordModel, CampaignModel):
     def n_finished(self) -> int:
         """How many of the cells that it learned from have reached end of life."""
         return sum(life is not None for life in self._histories["lives"])
+
+    @property
+    def n_sudden_failures(self) -> int:
+        """How many of those failed, or went dead, with over half of their fade still to come."""
+        return sum(
+            failed_suddenly(each.fade) for each in unpack(self._histories, self.eol_fraction)
+        )
 
     def view(self, cell: Cell) -> Cell:
         return repair(self._unrepaired(cell))

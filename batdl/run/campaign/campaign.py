@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from batdl.cell import CAPACITY_CURVE, Cell
-from batdl.decisions.advice import CONFIDENCE, FEWEST_FINISHED, Spec
+from batdl.decisions.advice import CONFIDENCE, Spec, too_early
 from batdl.decisions.checks import checked, doubts_of
 from batdl.decisions.grouping import default_grouping, group_labels
 from batdl.decisions.groups import compare_groups
@@ -203,9 +203,7 @@ def _entries(model: RemainingLife, entries: Sequence[Entry], spec: Spec | None) 
         for entry, forecast in zip(alive, model.predict([e.cell for e in alive]), strict=True)
     }
     running = [entry for entry in alive if entry.status == "running"]
-    early = f"fewer than {FEWEST_FINISHED} cells have finished" * (
-        model.n_finished < FEWEST_FINISHED
-    )
+    early = too_early(model.n_finished, model.n_sudden_failures)
     judged = spec.judge([forecasts[entry] for entry in running], early) if spec else []
     verdicts = dict(zip(running, judged, strict=False))
     return [
