@@ -17,6 +17,9 @@ LEVEL = 0.9
 NORMAL_BOUND = NormalDist().inv_cdf((1 + LEVEL) / 2)
 """The standard deviations either side that hold that share of normal errors."""
 
+LOG_LIFE_SCATTER = 0.08
+"""A prior: the standard deviation of log life among replicates, before any has finished."""
+
 _FEWEST_GROUPS = 4
 
 
