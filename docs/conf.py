@@ -15,6 +15,7 @@ napoleon_use_ivar = True
 # Some links lead to source folders. tests/test_manual.py checks them all.
 suppress_warnings = ["myst.xref_missing"]
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]  # $x$ and $$x$$, which GitHub renders too
 nb_execution_mode = "force"
 nb_execution_raise_on_error = True
 nb_execution_timeout = 600
