@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from batdl.forecast import Forecast
     from batdl.io.importer import read_cells
     from batdl.io.store import read_store, write_store
+    from batdl.lab.forecast.campaign import Campaign, forecast_campaign
     from batdl.models.base import Model, load_model
     from batdl.models.wrappers.adapted import adapt
-    from batdl.run.campaign.campaign import Campaign, forecast_campaign
     from batdl.run.config import create_model, load_data
     from batdl.run.folder import Run
     from batdl.run.training import train
@@ -30,7 +30,7 @@ keep_former_paths()
 
 _HOMES = {
     "BatdlError": "errors",
-    "Campaign": "run.campaign.campaign",
+    "Campaign": "lab.forecast.campaign",
     "Cell": "cell",
     "Channel": "cell",
     "Forecast": "forecast",
@@ -38,7 +38,7 @@ _HOMES = {
     "Run": "run.folder",
     "adapt": "models.wrappers.adapted",
     "create_model": "run.config",
-    "forecast_campaign": "run.campaign.campaign",
+    "forecast_campaign": "lab.forecast.campaign",
     "load_data": "run.config",
     "load_model": "models.base",
     "read_cells": "io.importer",

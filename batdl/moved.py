@@ -35,6 +35,18 @@ MOVED: dict[str, tuple[str, ...]] = {
     "models.task": ("training.task", "training.settings"),
     "models.training": ("training.fit",),
     "models.trajectory": ("models.han2024",),
+    "run.campaign": ("lab.forecast",),
+    "run.campaign.backtest": ("lab.forecast.backtest",),
+    "run.campaign.cache": ("lab.forecast.cache",),
+    "run.campaign.campaign": ("lab.forecast.campaign",),
+    "run.campaign.columns": ("lab.forecast.columns",),
+    "run.campaign.history": ("lab.forecast.history",),
+    "run.campaign.outputs": ("lab.forecast.outputs",),
+    "run.campaign.page": ("lab.forecast.page",),
+    "run.predict": ("lab.predict",),
+    "run.whatif": ("lab.whatif.profile",),
+    "run.whatif_conditions": ("lab.whatif.conditions",),
+    "run.whatif_outputs": ("lab.whatif.profile_outputs",),
 }
 """A former module of `batdl`, and the modules that hold its names now."""
 

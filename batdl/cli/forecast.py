@@ -16,9 +16,9 @@ from batdl.errors import BatdlError
 from batdl.preprocess.reference import REFERENCES
 
 if TYPE_CHECKING:
+    from batdl.lab.forecast.campaign import Campaign
     from batdl.report.cells import Entry
     from batdl.report.page import Page
-    from batdl.run.campaign.campaign import Campaign
 
 log = logging.getLogger(__name__)
 
@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
         raise BatdlError("Name a folder for the results, such as --out forecast.")
     if args.confidence is not None and args.spec is None and not args.demo:
         raise BatdlError("--confidence is about reaching a spec. Give --spec too.")
-    from batdl.run.campaign.outputs import open_folder, write_campaign
+    from batdl.lab.forecast.outputs import open_folder, write_campaign
 
     if args.initial_cycle is not None and args.eol_reference is None:
         args.eol_reference = "initial"
@@ -96,9 +96,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _own(args: argparse.Namespace, options: dict[str, Any]) -> Campaign:
     from batdl.io.importer import read_cells
-    from batdl.run.campaign.cache import ReadCache
-    from batdl.run.campaign.campaign import forecast_campaign
-    from batdl.run.campaign.page import gathered_notes
+    from batdl.lab.forecast.cache import ReadCache
+    from batdl.lab.forecast.campaign import forecast_campaign
+    from batdl.lab.forecast.page import gathered_notes
 
     if args.out.resolve() in [path.resolve() for path in args.paths]:
         raise BatdlError(
@@ -145,9 +145,9 @@ def _by_cell(unread: dict[str, str]) -> dict[str, str]:
 
 def _demo(out: Path, options: dict[str, Any]) -> Campaign:
     """A first run also makes last week's forecast, so that the report has changes to show."""
-    from batdl.run.campaign.campaign import forecast_campaign
-    from batdl.run.campaign.history import read_history, record
-    from batdl.run.campaign.outputs import snapshot
+    from batdl.lab.forecast.campaign import forecast_campaign
+    from batdl.lab.forecast.history import read_history, record
+    from batdl.lab.forecast.outputs import snapshot
     from batdl.simulate.campaign import SPEC, TODAY, simulate_campaign
 
     options = {"spec": SPEC} | options
@@ -158,9 +158,9 @@ def _demo(out: Path, options: dict[str, Any]) -> Campaign:
 
 
 def _show(campaign: Campaign, page: Page) -> None:
+    from batdl.lab.forecast.page import accuracy, counts, group_table
     from batdl.report.notes import gathered
     from batdl.report.tables import forecast_table
-    from batdl.run.campaign.page import accuracy, counts, group_table
     from batdl.run.notices import inputs_line
 
     assert page.cells is not None

@@ -19,8 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from batdl.lab.predict import predict_to_folder
     from batdl.models.base import load_model
-    from batdl.run.predict import predict_to_folder
 
     model = load_model(args.model)
     options = cell_options_for(args, model.domain.nominal_Ah)

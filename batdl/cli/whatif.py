@@ -63,8 +63,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from batdl.lab.predict import require_free
     from batdl.models.base import load_model
-    from batdl.run.predict import require_free
 
     require_free(args.out, args.overwrite)
     (_on_profile if args.profile else _on_conditions)(load_model(args.model), args)
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _on_conditions(model: Model, args: argparse.Namespace) -> None:
-    from batdl.run.whatif_conditions import learned_conditions, planned_cells, write_comparison
+    from batdl.lab.whatif.conditions import learned_conditions, planned_cells, write_comparison
 
     for name in _PROFILE_OPTIONS:
         if getattr(args, name) is not None:
@@ -91,8 +91,8 @@ def _on_conditions(model: Model, args: argparse.Namespace) -> None:
 
 def _on_profile(model: Model, args: argparse.Namespace) -> None:
     from batdl.io.charge_file import read_charge
-    from batdl.run.whatif import charging_model, whatif
-    from batdl.run.whatif_outputs import write_whatif
+    from batdl.lab.whatif.profile import charging_model, whatif
+    from batdl.lab.whatif.profile_outputs import write_whatif
 
     if args.profile.resolve() == (args.out / "curves.csv").resolve():
         raise BatdlError(f"{args.profile} would be replaced by the result. Choose another --out.")

@@ -1,1 +1,1 @@
-"""One training run, its repeats, resuming and sweeps."""
+"""The work of a researcher: runs, repeats, resuming, sweeps and comparisons."""

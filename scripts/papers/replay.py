@@ -13,9 +13,9 @@ import batdl
 from batdl.cell import CAPACITY, Cell
 from batdl.decisions.advice import FEWEST_FINISHED, Advice
 from batdl.decisions.grouping import varied
+from batdl.lab.forecast.campaign import forecast_campaign
 from batdl.plots import Table
 from batdl.preprocess.labels import observed_fade
-from batdl.run.campaign.campaign import forecast_campaign
 from papers.runner import Runner
 
 CAMPAIGNS = ("severson", "hust", "isu")

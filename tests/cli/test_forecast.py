@@ -13,10 +13,10 @@ import batdl
 from batdl.cell import CAPACITY
 from batdl.cli.main import main
 from batdl.io import records
+from batdl.lab.forecast.campaign import forecast_campaign
+from batdl.lab.forecast.history import read_history
 from batdl.models.baselines import MeanModel
 from batdl.preprocess.labels import observed_fade
-from batdl.run.campaign.campaign import forecast_campaign
-from batdl.run.campaign.history import read_history
 from batdl.simulate.campaign import simulate_campaign
 
 COUNT, SPEC = 24, 1100

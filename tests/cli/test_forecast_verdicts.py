@@ -11,7 +11,7 @@ import batdl
 from batdl import BatdlError, Channel, forecast_campaign
 from batdl.cell import CAPACITY, Doubt
 from batdl.cli.main import main
-from batdl.run.campaign import outputs
+from batdl.lab.forecast import outputs
 from tests.campaigns import lab_cell, lab_cells
 from tests.support import capacity_cell
 

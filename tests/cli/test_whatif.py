@@ -12,8 +12,8 @@ from batdl.cli.main import main
 from batdl.evaluation.plausibility import horizons_agree, more_current_ages_faster
 from batdl.io.charge_file import read_charge
 from batdl.io.cyclers.formats import Overrides
+from batdl.lab.whatif.profile import whatif
 from batdl.models.wrappers.conformal import Conformal
-from batdl.run.whatif import whatif
 from tests.charging import charged, steps
 from tests.support import quick
 

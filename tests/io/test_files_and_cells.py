@@ -6,7 +6,7 @@ import pytest
 
 from batdl.cell import CAPACITY, CAPACITY_CURVE
 from batdl.io.importer import read_cells
-from batdl.run.campaign.cache import ReadCache
+from batdl.lab.forecast.cache import ReadCache
 from tests.io.cyclers.exports import (
     PLAIN,
     assert_capacities,
@@ -258,6 +258,6 @@ def test_the_cache_keeps_doubts_and_never_answers_with_an_earlier_format(tmp_pat
         return cache.files_unchanged
 
     with monkeypatch.context() as patch:
-        patch.setattr("batdl.run.campaign.cache.VERSION", 2)
+        patch.setattr("batdl.lab.forecast.cache.VERSION", 2)
         assert unchanged() == 0
     assert [unchanged(), unchanged()] == [0, 1]

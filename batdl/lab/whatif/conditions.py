@@ -16,13 +16,13 @@ from batdl.errors import BatdlError
 from batdl.evaluation.metrics import Truth
 from batdl.evaluation.results import Record
 from batdl.forecast import Forecast
+from batdl.lab.predict import fade_of
 from batdl.models.base import Model
 from batdl.report.attention import counted, forecast_alerts
 from batdl.report.cells import CellTable, Entry
 from batdl.report.csv_files import prediction_columns, write_columns, write_curves
 from batdl.report.page import Page, write_page
 from batdl.report.tables import end_of_life, filled_table, format_interval, format_life
-from batdl.run.predict import fade_of
 
 log = logging.getLogger(__name__)
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from batdl.atomic import together
 from batdl.errors import BatdlError
+from batdl.lab.forecast.columns import cell_columns, group_columns, running_columns, running_records
+from batdl.lab.forecast.history import Snapshot, earlier_runs, read_history, record
+from batdl.lab.forecast.page import campaign_page
+from batdl.lab.forecast.results import Results
+from batdl.lab.predict import require_free
 from batdl.report.csv_files import write_columns, write_curves
 from batdl.report.page import Page, write_page
-from batdl.run.campaign.campaign import Campaign
-from batdl.run.campaign.columns import cell_columns, group_columns, running_columns, running_records
-from batdl.run.campaign.history import Snapshot, earlier_runs, read_history, record
-from batdl.run.campaign.page import campaign_page
-from batdl.run.predict import require_free
 
 
 def open_folder(out: Path, overwrite: bool, simulated: bool = False) -> list[Snapshot]:
@@ -32,7 +32,7 @@ def open_folder(out: Path, overwrite: bool, simulated: bool = False) -> list[Sna
     return history
 
 
-def write_campaign(campaign: Campaign, out: Path, overwrite: bool = False) -> Page:
+def write_campaign(campaign: Results, out: Path, overwrite: bool = False) -> Page:
     """Write everything or nothing, and return what the report says."""
     simulated, unit = campaign.simulated, campaign.age_unit
     history = open_folder(out, overwrite, simulated)
@@ -63,7 +63,7 @@ def write_campaign(campaign: Campaign, out: Path, overwrite: bool = False) -> Pa
     return page
 
 
-def snapshot(campaign: Campaign, when: datetime | None = None) -> Snapshot:
+def snapshot(campaign: Results, when: datetime | None = None) -> Snapshot:
     """What the history keeps of a run."""
     model, cycle, forecasts = campaign.model, campaign.model.initial_cycle, {}
     for entry in campaign.entries:

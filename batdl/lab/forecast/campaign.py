@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence, Sized
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,24 +13,22 @@ from batdl.cell import CAPACITY_CURVE, Cell
 from batdl.decisions.advice import CONFIDENCE, Spec, too_early
 from batdl.decisions.checks import checked, doubts_of
 from batdl.decisions.grouping import default_grouping, group_labels
-from batdl.decisions.groups import compare_groups
-from batdl.decisions.lives import Lives
 from batdl.errors import BatdlError
 from batdl.features.covariates import require_few_conditions
-from batdl.forecast import Forecast
+from batdl.lab.forecast.backtest import Backtest
+from batdl.lab.forecast.columns import cell_columns, group_columns, running_columns
+from batdl.lab.forecast.outputs import write_campaign
+from batdl.lab.forecast.results import Results, trusted
 from batdl.models.base import Model, load_model
 from batdl.models.remaining_life import RemainingLife
-from batdl.report.cells import Entry, Grouping
-from batdl.run.campaign.backtest import Backtest
-from batdl.run.campaign.columns import cell_columns, group_columns, running_columns
-from batdl.run.notices import inputs_read
+from batdl.report.cells import Entry
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
-class Campaign:
+class Campaign(Results):
     """What `forecast_campaign` found.
 
     Attributes:
@@ -43,25 +40,6 @@ class Campaign:
         notes: What was repaired or assumed.
         reasons_left_out: The causes in `left_out`, by the name of the cell or file.
     """
-
-    model: RemainingLife
-    entries: Sequence[Entry] = field(repr=False)
-    spec: Spec | None
-    group_by: Sequence[str]
-    backtest: Backtest = field(repr=False)
-    left_out: Sequence[str] = field(repr=False)
-    notes: Sequence[str] = field(repr=False)
-    reasons_left_out: Mapping[str, str] = field(default_factory=dict, repr=False)
-
-    @property
-    def forecasts(self) -> list[Forecast]:
-        """One for each running cell."""
-        return [e.forecast for e in self.entries if e.forecast and e.status == "running"]
-
-    @property
-    def expected_error(self) -> float | None:
-        """The running cells' mean error in life, as a share, if their distributions are right."""
-        return float(Lives.of(self.forecasts).expected_error().mean()) if self.forecasts else None
 
     @property
     def predictions(self) -> pd.DataFrame:
@@ -80,38 +58,7 @@ class Campaign:
 
     def write(self, out: str | Path, *, overwrite: bool = False) -> None:
         """Write the tables, the report and the model, as `batdl forecast --out` does."""
-        from batdl.run.campaign.outputs import write_campaign
-
         write_campaign(self, Path(out), overwrite)
-
-    @property
-    def age_unit(self) -> str:
-        return self.entries[0].cell.age_unit
-
-    @property
-    def inputs(self) -> dict[str, str]:
-        """The channels and conditions that the model read, and those that it did not."""
-        return inputs_read(self.model, [entry.cell for entry in self.entries])
-
-    @property
-    def simulated(self) -> bool:
-        return self.model.domain.simulated
-
-    @cached_property
-    def grouping(self) -> Grouping:
-        return self.grouped(self.group_by)
-
-    def grouped(self, by: Sequence[str]) -> Grouping:
-        """The groups by other names than `group_by`."""
-        labels = group_labels([entry.cell for entry in self.entries], by)
-        label_of, ranked = dict(zip(self.entries, labels, strict=True)), _trusted(self.entries)
-        groups = compare_groups(
-            [entry.cell for entry in ranked],
-            [entry.forecast or float(entry.fade.life or 0) for entry in ranked],
-            [label_of[entry] for entry in ranked],
-            self.spec.life if self.spec else None,
-        )
-        return Grouping(labels, groups)
 
     def _frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
         import pandas as pd
@@ -151,7 +98,7 @@ def forecast_campaign(
     group_labels(usable, by)  # a wrong name should not wait for the fit
     fades = {cell: start.fade(cell) for cell in usable}
     entries = [Entry(c, fade, None, doubts=doubts_of(c, fade)) for c, fade in fades.items()]
-    teaching = [entry.cell for entry in _trusted(entries)]
+    teaching = [entry.cell for entry in trusted(entries)]
     fitted = start.fit(teaching) if model is None else start.updated(teaching)
 
     for entry in entries:
@@ -215,14 +162,6 @@ def _entries(model: RemainingLife, entries: Sequence[Entry], spec: Spec | None) 
         )
         for entry in sorted(entries, key=lambda e: (e.status == "finished", e.status == "stopped"))
     ]
-
-
-def _trusted(entries: Sequence[Entry]) -> list[Entry]:
-    """The cells that teach the model and rank the groups: those without a doubt.
-
-    If every cell has one, they all do. No test is then advised to stop.
-    """
-    return [entry for entry in entries if not entry.doubts] or list(entries)
 
 
 def _require_cells(cells: Sized, left_out: Mapping[str, str]) -> None:

@@ -9,6 +9,8 @@ from batdl import __version__
 from batdl.decisions.advice import Advice, Spec
 from batdl.decisions.grouping import joined, varied
 from batdl.decisions.groups import ASSUMED_SCATTER
+from batdl.lab.forecast.history import Snapshot
+from batdl.lab.forecast.results import Results
 from batdl.plots import Table
 from batdl.report.attention import Alert, about, counted, forecast_alerts
 from batdl.report.cells import CellTable, Entry
@@ -21,15 +23,13 @@ from batdl.report.tables import (
     format_interval,
     format_life,
 )
-from batdl.run.campaign.campaign import Campaign
-from batdl.run.campaign.history import Snapshot
 
 _LEAST_COVERAGE = 0.75
 _MOST_GROUPINGS = 12
 
 
 def campaign_page(
-    campaign: Campaign, entries: Sequence[Entry], last: Snapshot | None, ran_before: bool
+    campaign: Results, entries: Sequence[Entry], last: Snapshot | None, ran_before: bool
 ) -> Page:
     """The report, given the entries with their earlier forecasts and the last run to compare."""
     unit, spec, backtest = campaign.age_unit, campaign.spec, campaign.backtest
@@ -63,18 +63,18 @@ def campaign_page(
     )
 
 
-def gathered_notes(campaign: Campaign) -> list[str]:
+def gathered_notes(campaign: Results) -> list[str]:
     """A line for each kind of repair or assumption."""
     return gathered((e.cell.cell_id, note) for e in campaign.entries for note in e.notes)
 
 
-def counts(campaign: Campaign) -> dict[str, int]:
+def counts(campaign: Results) -> dict[str, int]:
     """The number of cells of each status. `stopped` is given only if any is."""
     found = Counter(entry.status for entry in campaign.entries)
     return {"running": found.pop("running", 0), "finished": found.pop("finished", 0), **found}
 
 
-def group_table(campaign: Campaign) -> Table:
+def group_table(campaign: Results) -> Table:
     """The groups, for the terminal."""
     unit, groups = campaign.age_unit, campaign.grouping.groups
     columns = {
@@ -94,7 +94,7 @@ def group_table(campaign: Campaign) -> Table:
     return filled_table(f"Each group, in {unit}", columns, caption * groups[0].scatter_assumed)
 
 
-def _cell_table(campaign: Campaign, entries: Sequence[Entry]) -> CellTable:
+def _cell_table(campaign: Results, entries: Sequence[Entry]) -> CellTable:
     names = varied([entry.cell for entry in entries])[:_MOST_GROUPINGS]
     groupings = {joined(campaign.group_by) or "(none)": campaign.grouping}
     groupings |= {name: campaign.grouped([name]) for name in names if name not in groupings}
@@ -102,7 +102,7 @@ def _cell_table(campaign: Campaign, entries: Sequence[Entry]) -> CellTable:
     return CellTable(entries, campaign.model.eol_fraction, spec, groupings)
 
 
-def accuracy(campaign: Campaign) -> list[str]:
+def accuracy(campaign: Results) -> list[str]:
     """What is known of the forecasts' errors, the most telling first."""
     lines = [str(campaign.backtest)] * campaign.backtest.enough
     if error := campaign.expected_error:
@@ -114,7 +114,7 @@ def _percent(share: float) -> str:
     return f"{share:.0%}" if share > 0.01 else "1%"
 
 
-def _headlines(campaign: Campaign) -> dict[str, str]:
+def _headlines(campaign: Results) -> dict[str, str]:
     running = len(campaign.forecasts)
     headlines = {status: f"{count:,}" for status, count in counts(campaign).items()}
     if campaign.spec:
@@ -218,7 +218,7 @@ def _change_alerts(entries: Sequence[Entry], last: Snapshot) -> list[Alert]:
     return alerts
 
 
-def _backtest_alerts(campaign: Campaign) -> list[Alert]:
+def _backtest_alerts(campaign: Results) -> list[Alert]:
     backtest = campaign.backtest
     if not backtest.enough:
         return [Alert("note", "No backtest yet", str(backtest))]

@@ -14,11 +14,11 @@ from batdl.atomic import write_text
 from batdl.cell import PROFILE_CURRENT, PROFILE_TEMPERATURE, PROFILE_TIME, PROFILE_VOLTAGE
 from batdl.console import print_table
 from batdl.evaluation.plausibility import TOLERANCE
+from batdl.lab.whatif.profile import WhatIf
 from batdl.plots import Lines, Table
 from batdl.report.attention import Alert
 from batdl.report.page import Page, write_page
 from batdl.run.folder import write_json
-from batdl.run.whatif import WhatIf
 
 log = logging.getLogger(__name__)
 

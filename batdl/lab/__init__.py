@@ -1,0 +1,1 @@
+"""The work of a battery lab: `batdl forecast`, `batdl predict` and `batdl whatif`."""
