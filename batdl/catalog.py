@@ -7,21 +7,18 @@ removed or reused. Each is imported on first use.
 from __future__ import annotations
 
 import pkgutil
+from pathlib import Path
 from typing import Any
 
+from batdl.io.datasets import DATA_SETS
 from batdl.moved import MOVED
 
 HOMES = {
     # Data and splits
+    **{name: f"io.datasets.{name}:load" for name in DATA_SETS},
     "attia_charging": "io.datasets.attia:load",
-    "hust": "io.datasets.hust:load",
-    "isu": "io.datasets.isu:load",
-    "matr": "io.datasets.matr:load",
     "read_store": "io.store:read_store",
-    "severson": "io.datasets.severson:load",
     "simulate_cells": "simulate.cells:simulate_cells",
-    "stroebl": "io.datasets.stroebl:load",
-    "tju": "io.datasets.tju:load",
     "split_all": "evaluation.splits:everything",
     "split_batch_out": "evaluation.splits:batch_out",
     "split_paper": "evaluation.splits:paper",
@@ -96,6 +93,20 @@ def with_stable_names(config: Any) -> Any:
         key: stable_name(str(item)) if key == "_target_" else with_stable_names(item)
         for key, item in config.items()
     }
+
+
+def _offer_data_sets() -> None:
+    """Make `data=NAME` an option for each public data set that has no `conf/data/NAME.yaml`."""
+    package = Path(__file__).parent
+    folders = (package / "conf/data", package.parent / "conf/data")  # in a wheel, and in a clone
+    for name in DATA_SETS:
+        if not any((folder / f"{name}.yaml").is_file() for folder in folders):
+            from hydra.core.config_store import ConfigStore  # slow to import
+
+            ConfigStore.instance().store(name, {"_target_": f"{__name__}.{name}"}, group="data")
+
+
+_offer_data_sets()
 
 
 def __getattr__(name: str) -> Any:

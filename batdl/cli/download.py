@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import argparse
 
-_DATA_SETS = ("severson", "attia_charging", "matr", "tju", "hust", "isu", "stroebl")
+from batdl.io.datasets import DATA_SETS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("name", choices=_DATA_SETS, help="the data set")
+    parser.add_argument("name", choices=DATA_SETS, help="the data set")
     parser.epilog = "BATDL_CACHE moves the cache. BATDL_MIRROR, a folder or URL, replaces the host."
 
 

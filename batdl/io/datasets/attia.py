@@ -13,8 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from batdl.cell import CAPACITY, PROFILE_CURRENT, PROFILE_TIME, PROFILE_VOLTAGE, Cell, Channel
-from batdl.io.datasets.cache import cached, manifest
-from batdl.io.datasets.download import GITHUB, Remote, fetch
+from batdl.io.datasets.cache import cached, fetch_manifest
 from batdl.io.datasets.severson import NOMINAL_AH
 
 
@@ -24,17 +23,10 @@ def load() -> list[Cell]:
 
 
 def _convert(downloads: Path) -> Iterator[Cell]:
-    rows = manifest("attia_charging")
-    remotes = [
-        Remote(GITHUB, row[f"{kind}_path"], row[f"{kind}_sha256"])
-        for row in rows
-        for kind in ("profiles", "capacity")
-    ]
-    paths = fetch(remotes, downloads, "attia_charging")
-    for row, profiles_path, capacity_path in zip(rows, paths[::2], paths[1::2], strict=True):
-        minutes, rate, voltage = np.moveaxis(np.load(profiles_path), -1, 0)
+    for row in fetch_manifest("attia_charging", downloads):
+        minutes, rate, voltage = np.moveaxis(np.load(row["profiles_file"]), -1, 0)
         measured = {
-            CAPACITY: np.load(capacity_path).astype(float),
+            CAPACITY: np.load(row["capacity_file"]).astype(float),
             PROFILE_TIME: 60 * minutes,
             PROFILE_CURRENT: NOMINAL_AH * rate,
             PROFILE_VOLTAGE: voltage,

@@ -7,14 +7,15 @@ import logging
 import os
 import shutil
 from collections.abc import Callable, Iterable
-from importlib import resources
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from filelock import FileLock
 from platformdirs import user_cache_path
 
 from batdl.cell import Cell
 from batdl.errors import BatdlError
+from batdl.io.datasets import MANIFESTS
 from batdl.io.datasets.download import GITHUB, Remote, fetch
 from batdl.io.store import is_store, read_store, write_store
 
@@ -54,12 +55,27 @@ def cached(name: str, convert: Callable[[Path], Iterable[Cell]]) -> list[Cell]:
 
 def manifest(name: str) -> list[dict[str, str]]:
     """The rows of a data set's list of cells, addresses and hashes."""
-    text = resources.files("batdl.io.datasets").joinpath(f"manifests/{name}.csv").read_text("utf-8")
-    return list(csv.DictReader(text.splitlines()))
+    return list(csv.DictReader((MANIFESTS / f"{name}.csv").read_text("utf-8-sig").splitlines()))
+
+
+def fetch_manifest(name: str, downloads: Path) -> list[dict[str, Any]]:
+    """Download the files of a manifest, and return its rows, each with its local `file`.
+
+    A row names a file by `path` and `sha256`, and by `host` unless it is on GitHub. A row with
+    several files puts a prefix before each: `curves_path` and `curves_sha256` give `curves_file`.
+    """
+    rows: list[dict[str, Any]] = list(manifest(name))
+    prefixes = [column.removesuffix("sha256") for column in rows[0] if column.endswith("sha256")]
+    wanted = [(row, prefix) for row in rows for prefix in prefixes]
+    remotes = [
+        Remote(row.get("host") or GITHUB, row[f"{prefix}path"], row[f"{prefix}sha256"])
+        for row, prefix in wanted
+    ]
+    for (row, prefix), file in zip(wanted, fetch(remotes, downloads, name), strict=True):
+        row[f"{prefix}file"] = file
+    return rows
 
 
 def fetch_listed(name: str, downloads: Path) -> dict[PurePosixPath, Path]:
-    """Download every file of a manifest: each one's published path, and where it is now."""
-    rows = manifest(name)
-    paths = fetch([Remote(GITHUB, row["path"], row["sha256"]) for row in rows], downloads, name)
-    return {PurePosixPath(row["path"]): path for row, path in zip(rows, paths, strict=True)}
+    """Download the files of a manifest: each one's published path, and where it is now."""
+    return {PurePosixPath(row["path"]): row["file"] for row in fetch_manifest(name, downloads)}

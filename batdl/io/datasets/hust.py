@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from batdl.cell import CAPACITY, Cell, Channel
-from batdl.io.datasets.cache import cached, fetch_listed, manifest
+from batdl.io.datasets.cache import cached, fetch_manifest
 
 NOMINAL_AH = 1.1
 _RATES = ("discharge_1_C", "discharge_2_C", "discharge_3_C")
@@ -21,8 +21,8 @@ def load() -> list[Cell]:
 
 
 def _convert(downloads: Path) -> Iterator[Cell]:
-    for row, path in zip(manifest("hust"), fetch_listed("hust", downloads).values(), strict=True):
-        table = pd.read_csv(path, dtype=float)
+    for row in fetch_manifest("hust", downloads):
+        table = pd.read_csv(row["file"], dtype=float)
         cycle = np.arange(1, len(table) + 1)  # the extract has no cycle numbers
         channels = {}
         for name in table:

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell, Channel
-from batdl.io.datasets.cache import cached, manifest
-from batdl.io.datasets.download import GITHUB, Remote, fetch
+from batdl.io.datasets.cache import cached, fetch_manifest
 
 NOMINAL_AH = 1.1
 VOLTAGE_V = np.linspace(3.5, 2.0, 1000)
@@ -22,16 +21,9 @@ def load() -> list[Cell]:
 
 
 def _convert(downloads: Path) -> Iterator[Cell]:
-    rows = manifest("severson")
-    remotes = [
-        Remote(GITHUB, row[f"{kind}_path"], row[f"{kind}_sha256"])
-        for row in rows
-        for kind in ("curves", "capacity")
-    ]
-    paths = fetch(remotes, downloads, "severson")
-    for row, curves_path, capacity_path in zip(rows, paths[::2], paths[1::2], strict=True):
-        curves = np.loadtxt(curves_path, delimiter=",", dtype=np.float32).T
-        cycle, capacity = np.loadtxt(capacity_path, delimiter=",", usecols=(0, 1)).T
+    for row in fetch_manifest("severson", downloads):
+        curves = np.loadtxt(row["curves_file"], delimiter=",", dtype=np.float32).T
+        cycle, capacity = np.loadtxt(row["capacity_file"], delimiter=",", usecols=(0, 1)).T
         yield Cell(
             cell_id=row["cell_id"],
             nominal_Ah=NOMINAL_AH,
