@@ -47,8 +47,13 @@ MOVED: dict[str, tuple[str, ...]] = {
     "run.whatif": ("lab.whatif.profile",),
     "run.whatif_conditions": ("lab.whatif.conditions",),
     "run.whatif_outputs": ("lab.whatif.profile_outputs",),
+    "training.stack": ("training.vectorized",),
+    "training.stacked_gru": ("training.vectorized_gru",),
 }
 """A former module of `batdl`, and the modules that hold its names now."""
+
+RENAMED = {"training.stack.StackedTask": "VectorizedTask"}
+"""A name in a former module, and what it is called now."""
 
 
 class _Finder(MetaPathFinder, Loader):
@@ -68,9 +73,10 @@ class _Finder(MetaPathFinder, Loader):
 
         def look_up(name: str) -> Any:
             if not name.startswith("__") and f"{former}.{name}" not in MOVED:
+                now = RENAMED.get(f"{former}.{name}", name)
                 for home in MOVED[former]:
-                    if hasattr(present := importlib.import_module(f"batdl.{home}"), name):
-                        return getattr(present, name)
+                    if hasattr(present := importlib.import_module(f"batdl.{home}"), now):
+                        return getattr(present, now)
             raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
 
         vars(module)["__getattr__"] = look_up

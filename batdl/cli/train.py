@@ -122,9 +122,9 @@ def _show(finished: Run) -> None:
     source = "SIMULATED cells" if facts["simulated"] else facts["choices"]["data"]
     print_table(replace(table, title=f"{table.title}, on {source}"))
     print(f"\nDevice: {facts['device']}" if facts.get("device") else "")
-    if stacked := sum(map(len, facts.get("stacks", ()))):
+    if count := sum(map(len, facts.get("stacks", ()))):
         print(
-            f"Stacked: {stacked} fits, which rounds differently; trainer.stack=false turns it off"
+            f"Vectorised: {count} fits, which rounds differently; trainer.stack=false turns it off"
         )
     if facts.get("input_set") == "campaign":
         print("Inputs: what the campaign has, which are not the paper's")

@@ -69,7 +69,7 @@ def weighted_labels(curves: Sequence[np.ndarray], length: int) -> Batch:
 
 
 def pad_rows(rows: Sequence[np.ndarray], length: int, value: float = 0.0) -> np.ndarray:
-    """Stack arrays of unequal length."""
+    """One array of arrays of unequal length."""
     padded = np.full((len(rows), length, *rows[0].shape[1:]), value)
     for target, row in zip(padded, rows, strict=True):
         target[: len(row)] = row

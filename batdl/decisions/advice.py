@@ -79,7 +79,7 @@ class Spec:
         Args:
             doubt: Why no test should stop on these forecasts, if there is a reason.
         """
-        pairs = zip(forecasts, Lives.of(forecasts).reach(self.life).tolist(), strict=True)
+        pairs = zip(forecasts, Lives.of(forecasts).survival(self.life).tolist(), strict=True)
         return [self._verdict(forecast, chance, doubt) for forecast, chance in pairs]
 
     def _verdict(self, forecast: Forecast, chance: float, doubt: str) -> Verdict:

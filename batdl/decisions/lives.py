@@ -41,12 +41,14 @@ class Lives:
         age = np.array([each.age or 0.0 for each in forecasts])
         return cls(age, quantiles + _LEAST_SCALE * _SCORES)
 
-    def reach(self, life: float) -> np.ndarray:
-        """Each cell's probability of living at least this long."""
+    def survival(self, life: float) -> np.ndarray:
+        """The survival function: each cell's probability of living at least this long."""
         alive = self.age >= life
         wanted = np.log(np.where(alive, 1, life - self.age))
         scores = [_line(own, _SCORES, x) for own, x in zip(self.log_left, wanted, strict=True)]
         return np.where(alive, 1.0, stdtr(DEGREES_OF_FREEDOM, -np.array(scores)))
+
+    reach = survival  # its released name
 
     def at(self, errors: np.ndarray) -> np.ndarray:
         """The lives that standard t errors of the shape (..., cells) stand for."""

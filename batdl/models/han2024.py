@@ -114,7 +114,7 @@ class TrajectoryModel(PaperModel, NeuralModel):
         return (CAPACITY, CAPACITY_CURVE)
 
     @property
-    def stackable(self) -> bool:
+    def vectorizable(self) -> bool:
         settings = getattr(self.net, "keywords", {})
         return getattr(self.net, "func", self.net) is Seq2Seq and not settings.get("dropout")
 

@@ -69,9 +69,11 @@ class NeuralModel(Model):
         """Learn all that comes after the network."""
 
     @property
-    def stackable(self) -> bool:
+    def vectorizable(self) -> bool:
         """Whether fits on different cells differ only in tensors, and run under `torch.vmap`."""
         return False
+
+    stackable = property(lambda self: self.vectorizable)  # its released name
 
     # What users call.
 

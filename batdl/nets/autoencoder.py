@@ -1,8 +1,8 @@
 """Yao's GRU autoencoders, one for each channel, computed side by side.
 
 A small GRU spends its time launching one short operation after another. Independent GRUs share
-those launches if their weights are stacked and multiplied in a batch; `torch.vmap` cannot do that
-for `nn.GRU`. Tensors here are (stack, features, B), which keeps each gate contiguous.
+those launches if their weights are multiplied in one batched product; `torch.vmap` cannot do that
+for `nn.GRU`. Tensors here are (channels, features, B), which keeps each gate contiguous.
 """
 
 from __future__ import annotations
@@ -17,30 +17,30 @@ from torch.nn.functional import pad
 from batdl.nets.encoders import require_sizes
 
 
-class StackedLinear(nn.Module):
-    """Independent linear layers. (stack, inputs, B) -> (stack, outputs, B)."""
+class ChannelwiseLinear(nn.Module):
+    """Independent linear layers. (channels, inputs, B) -> (channels, outputs, B)."""
 
-    def __init__(self, stack: int, inputs: int, outputs: int, fan_in: int | None = None) -> None:
+    def __init__(self, channels: int, inputs: int, outputs: int, fan_in: int | None = None) -> None:
         super().__init__()
-        reach = (fan_in or inputs) ** -0.5  # as nn.Linear and nn.GRU begin
-        self.weight = nn.Parameter(torch.empty(stack, outputs, inputs).uniform_(-reach, reach))
-        self.bias = nn.Parameter(torch.empty(stack, outputs, 1).uniform_(-reach, reach))
+        limit = (fan_in or inputs) ** -0.5  # as nn.Linear and nn.GRU begin
+        self.weight = nn.Parameter(torch.empty(channels, outputs, inputs).uniform_(-limit, limit))
+        self.bias = nn.Parameter(torch.empty(channels, outputs, 1).uniform_(-limit, limit))
 
     def forward(self, x: Tensor) -> Tensor:
         return torch.baddbmm(self.bias, self.weight, x)
 
 
-class StackedGRU(nn.Module):
+class ChannelwiseGRU(nn.Module):
     """Independent GRUs with the equations and the weight layout of `nn.GRU` (Yao, eqs. 1 to 4)."""
 
-    def __init__(self, stack: int, inputs: int, hidden_size: int) -> None:
+    def __init__(self, channels: int, inputs: int, hidden_size: int) -> None:
         super().__init__()
         self.sizes = [2 * hidden_size, hidden_size]  # the reset and update gates; the new state
-        self.input = StackedLinear(stack, inputs, 3 * hidden_size, hidden_size)
-        self.hidden = StackedLinear(stack, hidden_size, 3 * hidden_size)
+        self.input = ChannelwiseLinear(channels, inputs, 3 * hidden_size, hidden_size)
+        self.hidden = ChannelwiseLinear(channels, hidden_size, 3 * hidden_size)
 
     def forward(self, steps: Iterable[Tensor]) -> list[Tensor]:
-        """From (stack, inputs, B) for each step to (stack, hidden_size, B) for each step."""
+        """From (channels, inputs, B) for each step to (channels, hidden_size, B) for each step."""
         states: list[Tensor] = []
         previous = None
         for x in steps:
@@ -75,10 +75,10 @@ class GRUAutoencoders(nn.Module):
         super().__init__()
         require_sizes(codes=codes, hidden_size=hidden_size, cycles_per_step=cycles_per_step)
         self.cycles_per_step, self.steps = cycles_per_step, math.ceil(cycles / cycles_per_step)
-        self.encoder = StackedGRU(channels, cycles_per_step, hidden_size)
-        self.to_codes = StackedLinear(channels, self.steps * hidden_size, codes)
-        self.decoder = StackedGRU(channels, codes, hidden_size)
-        self.to_series = StackedLinear(channels, self.steps * hidden_size, cycles)
+        self.encoder = ChannelwiseGRU(channels, cycles_per_step, hidden_size)
+        self.to_codes = ChannelwiseLinear(channels, self.steps * hidden_size, codes)
+        self.decoder = ChannelwiseGRU(channels, codes, hidden_size)
+        self.to_series = ChannelwiseLinear(channels, self.steps * hidden_size, cycles)
 
     def encode(self, series: Tensor) -> Tensor:
         """(B, cycles, channels) -> (B, channels, codes)."""
@@ -93,3 +93,6 @@ class GRUAutoencoders(nn.Module):
 
     def forward(self, series: Tensor) -> Tensor:
         return self.decode(self.encode(series))
+
+
+StackedLinear, StackedGRU = ChannelwiseLinear, ChannelwiseGRU  # their released names

@@ -103,8 +103,8 @@ class EncoderDecoder(nn.Module):
         sizes = [units // 2**layer for layer in range(layers)]
         self.outputs, self.input_gain = outputs, min(_EFFECTIVE_CYCLES / cycles, 1.0)
         self.input = ProfileInput(steps, channels, tied_cycles, centred)
-        self.encoder = _stack([math.ceil(cycles / tied_cycles) * channels, *sizes])
-        self.decoder = _stack([sizes[-1], *reversed(sizes)], memory=outputs)
+        self.encoder = _lstm_layers([math.ceil(cycles / tied_cycles) * channels, *sizes])
+        self.decoder = _lstm_layers([sizes[-1], *reversed(sizes)], memory=outputs)
         self.dropout, self.dense = nn.Dropout(dropout), nn.Linear(units, 1)
         self.output_scale, self.activation = Standardize(), _ACTIVATIONS[activation]()
 
@@ -144,7 +144,7 @@ def _mask(profiles: Tensor, steps: Tensor) -> Tensor:
     )
 
 
-def _stack(sizes: list[int], memory: int | None = None) -> nn.ModuleList:
+def _lstm_layers(sizes: list[int], memory: int | None = None) -> nn.ModuleList:
     """LSTM layers that start as Keras's do: Glorot, orthogonal, and a forget gate that is open.
 
     With `memory`, the units start with time constants from one step to that many. A decoder, whose

@@ -36,7 +36,7 @@ class LSTM(nn.Module):
     """The last state of an LSTM over the first input, (B, cycles, voltages), and the others.
 
     Args:
-        hidden_size: A list stacks LSTMs of these sizes, each of `layers` layers.
+        hidden_size: A list chains LSTMs of these sizes, each of `layers` layers.
         along: The axis that the LSTM steps along: `cycles` or `voltages`.
         dense_sizes: Fully connected layers that follow.
     """

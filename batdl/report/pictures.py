@@ -49,8 +49,8 @@ def picture(plot: Plot) -> bytes:
                 axes.invert_yaxis()
             case Heatmap():
                 figure.set_figheight(max(3.8, 0.16 * len(plot.rows) + 1))
-                reach = float(np.nanmax(np.abs(plot.values)))
-                image = axes.imshow(plot.values, "RdBu_r", vmin=-reach, vmax=reach, aspect="auto")
+                limit = float(np.nanmax(np.abs(plot.values)))
+                image = axes.imshow(plot.values, "RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
                 axes.set_xticks(range(len(plot.columns)), plot.columns, rotation=90, size=7)
                 axes.set_yticks(range(len(plot.rows)), plot.rows, size=7)
                 figure.colorbar(image)

@@ -31,8 +31,9 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_FEWEST_STACKED_ON_CPU = 8  # fewer fits are done sooner by a core each
-_LARGEST_STACK = {"cpu": 5, "cuda": 32}
+# Limits. Fewer fits are done sooner by a core each, and larger groups leave workers idle.
+_FEWEST_VECTORIZED_ON_CPU = 8
+_MOST_VECTORIZED = {"cpu": 5, "cuda": 32}
 
 
 @dataclass(frozen=True)
@@ -88,20 +89,20 @@ class Fitter:
         return self.folder / "fits" / fit.name / "model"
 
     def _groups(self, fits: Sequence[Fit]) -> list[Sequence[Fit]]:
-        """The fits that train as one stack. The workers have no say, so they change no result."""
-        hardware, size = self.hardware, _LARGEST_STACK.get(self.hardware.accelerator, 1)
+        """The fits to vectorise together. They do not depend on the workers, so no result does."""
+        hardware, size = self.hardware, _MOST_VECTORIZED.get(self.hardware.accelerator, 1)
         if (
             not hardware.stack
-            or not getattr(self.model, "stackable", False)
+            or not getattr(self.model, "vectorizable", False)
             or not type(self.model).__module__.startswith("batdl.")
-            or (hardware.accelerator == "cpu" and len(fits) < _FEWEST_STACKED_ON_CPU)
+            or (hardware.accelerator == "cpu" and len(fits) < _FEWEST_VECTORIZED_ON_CPU)
             or (hardware.strategy, str(hardware.precision)[:2]) != ("auto", "32")
             or set(hardware.options) - {"max_epochs", "check_val_every_n_epoch"}
             or self.callbacks
             or not self.loggers.may_run_side_by_side
         ):
             return [[fit] for fit in fits]
-        from batdl.training.stack import keeps_networks_apart
+        from batdl.training.vectorized import keeps_networks_apart
 
         plan: Training = vars(self.model)["training"]
         count = math.ceil(len(fits) / size) if keeps_networks_apart(plan) else len(fits)
@@ -141,7 +142,7 @@ class Fitter:
             model, *arguments = work[0]
             model.fit_examples(*arguments)
             return [model]
-        from batdl.training.stack import train_together
+        from batdl.training.vectorized import train_together
 
         tasks = train_together([model.begin(*arguments) for model, *arguments in work])
         return [model.adopt(task) for (model, *_), task in zip(work, tasks, strict=True)]

@@ -177,12 +177,12 @@ def record_device(run: Run) -> None:
 
 
 def record_fits(run: Run, input_set: str | None, whole_records: bool) -> None:
-    """Note what the model was given, and which fits trained as one stack."""
-    stacks = {
+    """Note what the model was given, and which fits were vectorised together."""
+    groups = {
         path.read_text(encoding="utf-8") for path in run.folder.glob("checkpoints/*/stack.txt")
     }
     facts = {
-        "stacks": [names.split() for names in sorted(stacks)],
+        "stacks": [names.split() for names in sorted(groups)],
         "input_set": input_set,
         "whole_records": whole_records,
     }

@@ -115,7 +115,7 @@ def _page(
             "Command": " ".join(["batdl train", *setup.overrides]),
             **inputs_read(model, experiment.cells),
             "Trained on": facts.get("device") or "not recorded",
-            "Fits trained as one stack": "; ".join(map(", ".join, facts["stacks"])) or "none",
+            "Fits vectorised together": "; ".join(map(", ".join, facts["stacks"])) or "none",
             "Data SHA-256": facts["data_sha256"],
             "Packages": ", ".join(f"{name} {v}" for name, v in facts["packages"].items()),
         },

@@ -16,7 +16,7 @@ class Hardware:
     Attributes:
         options: Any other arguments of Lightning's `Trainer`. Hydra builds those that have a
             `_target_`, afresh for each network.
-        stack: Whether a run may train several fits as one network, which rounds differently.
+        stack: Whether a run may vectorise several fits, which is faster and rounds differently.
     """
 
     accelerator: str = "auto"

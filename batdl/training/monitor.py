@@ -153,7 +153,7 @@ class Monitor(Callback):
         if self._saving:
             mark_epochs_done(checkpoint, trainer.current_epoch * self.passes, self.passes)
 
-    # What differs where the task is a stack of networks.
+    # What differs where the task holds several vectorised networks.
 
     def _step(self, outputs: Mapping[str, Any], batch: Batch) -> tuple[Mapping[str, Tensor], int]:
         names = outputs if self.packed else ["loss"]

@@ -38,7 +38,7 @@ def cell(protocol="", **conditions):
 def test_the_probability_agrees_with_the_interval(age, remaining, shorter, longer):
     low, life, high = age + remaining * np.array([shorter, 1, longer])
     lives = Lives.of([forecast(life, low, high, age)])
-    chances = [lives.reach(spec)[0] for spec in (age, low, life, high)]
+    chances = [lives.survival(spec)[0] for spec in (age, low, life, high)]
     np.testing.assert_allclose(chances, [1, 0.95, 0.5, 0.05], atol=1e-6)
     np.testing.assert_allclose(lives.at(T.ppf([[0.05], [0.5], [0.95]]))[:, 0], [low, life, high])
 

@@ -1,4 +1,4 @@
-"""Packed epochs and stacked repeats leave what plain Lightning epochs leave."""
+"""Packed epochs and vectorised repeats leave what plain Lightning epochs leave."""
 
 import copy
 import shutil
@@ -17,8 +17,8 @@ from batdl.run.config import build_model, compose
 from batdl.run.fitting import Fitter
 from batdl.training.context import Context
 from batdl.training.monitor import Monitor
-from batdl.training.stack import StackedTask, _stacked
-from batdl.training.stacked_gru import MappedGRU
+from batdl.training.vectorized import VectorizedTask, _joined
+from batdl.training.vectorized_gru import MappedGRU
 from tests.support import small_run
 
 WORDS = [*small_run(), "data.n_cells=10", "model.training.epochs=6", "logger=csv", "workers=1"]
@@ -27,8 +27,8 @@ WATCHED = "+callbacks.any._target_=lightning.Callback"
 
 
 @pytest.fixture(scope="module")
-def stacked(tmp_path_factory):
-    return batdl.train(*WORDS, "repeats=8", out=tmp_path_factory.mktemp("stacked"))
+def vectorized(tmp_path_factory):
+    return batdl.train(*WORDS, "repeats=8", out=tmp_path_factory.mktemp("vectorized"))
 
 
 def logs(run, repeat=0):
@@ -67,28 +67,32 @@ def test_packed_epochs_cannot_be_told_from_plain_ones(batch_size, tmp_path, monk
     assert batdl.train(f"resume={tmp_path / 'broken'}").metrics == plain.metrics
 
 
-def test_a_stacked_repeat_is_that_repeat_alone_up_to_rounding(stacked, tmp_path):
+def test_a_vectorized_repeat_is_that_repeat_alone_up_to_rounding(vectorized, tmp_path):
     alone = batdl.train(*WORDS, "seed=6", WATCHED, out=tmp_path)
     fits = [f"repeat{repeat}-fold0" for repeat in range(8)]
-    assert (stacked.facts["stacks"], alone.facts["stacks"]) == ([fits[:4], fits[4:]], [])
-    lives = stacked.predictions.query("repeat == 6").predicted_life
+    assert (vectorized.facts["stacks"], alone.facts["stacks"]) == ([fits[:4], fits[4:]], [])
+    lives = vectorized.predictions.query("repeat == 6").predicted_life
     np.testing.assert_allclose(lives, alone.predictions.predicted_life, rtol=1e-4)
-    pd.testing.assert_frame_equal(logs(stacked, 6), logs(alone), rtol=1e-3)
-    ours, theirs = checkpoint(stacked, 6), checkpoint(alone)
+    pd.testing.assert_frame_equal(logs(vectorized, 6), logs(alone), rtol=1e-3)
+    ours, theirs = checkpoint(vectorized, 6), checkpoint(alone)
     assert all(ours[key] == theirs[key] for key in ("epoch", "global_step", "hyper_parameters"))
-    moments = (each["optimizer_states"][0]["state"] for each in (ours, theirs))
-    torch.testing.assert_close(*moments, rtol=1e-2, atol=1e-5)
-    model = batdl.load_model(stacked.folder / "checkpoints/repeat6-fold0/last.ckpt")
+    states = (each["optimizer_states"][0]["state"] for each in (ours, theirs))
+    torch.testing.assert_close(*states, rtol=1e-2, atol=1e-5)
+    model = batdl.load_model(vectorized.folder / "checkpoints/repeat6-fold0/last.ckpt")
     torch.testing.assert_close(model.module.state_dict(), ours["state_dict"])
 
 
-def test_a_stack_resumes_to_the_bit_with_other_workers(stacked, tmp_path, monkeypatch):
+def test_a_vectorized_group_resumes_to_the_bit_with_other_workers(
+    vectorized, tmp_path, monkeypatch
+):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(parallel, "_offset", interrupt_after(1.5))
         batdl.train(*WORDS, "repeats=8", out=tmp_path)
-    assert (tmp_path / "checkpoints/repeat4-fold0/stack-of-4.ckpt").is_file()
+    saved = torch.load(tmp_path / "checkpoints/repeat4-fold0/stack-of-4.ckpt")
+    assert list(saved["callbacks"]) == ["_StackMonitor"]  # as every release has written them
+    assert all(name.startswith("stack.task.") for name in saved["state_dict"])
     shutil.rmtree(tmp_path / "fits/repeat3-fold0")  # as if it had stopped while saving these
-    assert batdl.train(f"resume={tmp_path}", "workers=2").metrics == stacked.metrics
+    assert batdl.train(f"resume={tmp_path}", "workers=2").metrics == vectorized.metrics
 
 
 @pytest.mark.parametrize(
@@ -103,26 +107,31 @@ def test_a_stack_resumes_to_the_bit_with_other_workers(stacked, tmp_path, monkey
         "+logger._target_=lightning.pytorch.loggers.logger.DummyLogger",
     ],
 )
-def test_repeats_are_not_stacked_where_that_could_be_seen(word, tmp_path):
-
+def test_repeats_are_not_vectorized_where_that_could_be_seen(word, tmp_path):
     setup = compose([*WORDS, word])
     fitter = Fitter(setup, build_model(setup.config), tmp_path)
     assert len(fitter._groups(range(10))) == 10
 
 
 @pytest.mark.parametrize("name", ["tm_seq2seq", "seq2seq"])
-def test_a_stack_takes_a_step_with_no_tensor_left_on_the_cpu(name, demo):
-    """The `meta` device stands in for CUDA, which stacks from two fits on."""
+def test_a_vectorized_group_takes_a_step_with_no_tensor_left_on_the_cpu(name, demo):
+    """The `meta` device stands in for CUDA, which vectorises from two fits on."""
     model = batdl.create_model(name, "early_cycles=20")
     examples = [model.example(cell) for cell in demo[:4]]
     jobs = [copy.deepcopy(model).begin(examples, [], Context(seed)) for seed in (0, 1)]
-    task = StackedTask([job.new_task() for job in jobs]).to("meta")
-    batch = {k: v.to("meta") for k, v in _stacked([job.data.train for job in jobs]).items()}
+    task = VectorizedTask([job.new_task() for job in jobs]).to("meta")
+    batch = {k: v.to("meta") for k, v in _joined([job.data.train for job in jobs]).items()}
     with OnlyOnMeta():
         losses = task.losses(batch)
         losses["loss"].backward()
         assert task.scores(batch)["each"]["life_mape"].shape == losses["each"]["loss"].shape == (2,)
     assert all(each.grad.is_meta and len(each.grad) == 2 for each in task.parameters())
+
+
+def test_the_released_names_are_the_vectorized_classes():
+    from batdl.training import stack, stacked_gru
+
+    assert (stack.StackedTask, stacked_gru.MappedGRU) == (VectorizedTask, MappedGRU)
 
 
 class OnlyOnMeta(TorchDispatchMode):
@@ -135,7 +144,7 @@ class OnlyOnMeta(TorchDispatchMode):
 
 
 @pytest.mark.parametrize("started", [False, True])
-def test_the_stacked_gru_has_the_values_and_gradients_of_pytorchs(started):
+def test_the_vectorized_gru_has_the_values_and_gradients_of_pytorchs(started):
     torch.manual_seed(0)
     grus = [nn.GRU(3, 4, batch_first=True).double() for _ in range(2)]
     inputs = [torch.randn(2, 5, 6, 3), *[torch.randn(2, 1, 5, 4)] * started]

@@ -1,4 +1,8 @@
-"""Training several small networks as one, which shares the cost of launching each operation."""
+"""Training several small networks at once, vectorised with `torch.vmap`.
+
+They share the cost of launching each operation. Stored runs call such a group a `stack`: so do the
+key `trainer.stack`, and the names of its files and of the entries in its checkpoint.
+"""
 
 from __future__ import annotations
 
@@ -23,22 +27,22 @@ from batdl.training.fit import TrainingJob, run_trainer
 from batdl.training.loggers import loggers_of
 from batdl.training.monitor import History, Monitor
 from batdl.training.settings import Training
-from batdl.training.stacked_gru import MappedGRU
 from batdl.training.task import Task
 from batdl.training.trainer import new_trainer, quiet
+from batdl.training.vectorized_gru import MappedGRU
 
 _ELEMENTWISE = (torch.optim.Adam, torch.optim.AdamW, torch.optim.SGD)
 
 
 def keeps_networks_apart(plan: Training) -> bool:
-    """Whether each network of a stack would take the steps that it takes alone."""
+    """Whether each vectorised network would take the steps that it takes alone."""
     shared = (plan.batch_size, plan.patience, plan.gradient_clip, plan.scheduler)
     optimizer = getattr(plan.optimizer, "func", plan.optimizer)
     return optimizer in _ELEMENTWISE and not any(shared) and plan.scheduler_interval != "step"
 
 
 def train_together(jobs: Sequence[TrainingJob[Task]]) -> list[Task]:
-    """What each job's `run` gives, up to rounding. Those with tensors of equal shapes are stacked.
+    """What each job's `run` gives, up to rounding. Those of equal shapes are trained at once.
 
     The jobs differ only in seeds, tensors and folders, and their plan `keeps_networks_apart`.
     """
@@ -50,7 +54,8 @@ def train_together(jobs: Sequence[TrainingJob[Task]]) -> list[Task]:
     for indices in alike.values():
         group = [jobs[index] for index in indices]
         begun = all(job.checkpoint and job.checkpoint.is_file() for job in group)
-        tasks = [job.run() for job in group] if begun or len(group) == 1 else _train_stack(group)
+        alone = begun or len(group) == 1
+        tasks = [job.run() for job in group] if alone else _train_vectorized(group)
         trained.update(zip(indices, tasks, strict=True))
     return [trained[index] for index in range(len(jobs))]
 
@@ -66,7 +71,7 @@ class _Method(nn.Module):
         return getattr(self.task, name)(batch)
 
 
-class StackedTask(Task):
+class VectorizedTask(Task):
     """Tasks of one shape, whose tensors gain a first dimension. Its batches gain a second.
 
     Its loss is the sum of theirs, so each has the gradient that it would have alone.
@@ -74,13 +79,13 @@ class StackedTask(Task):
 
     def __init__(self, tasks: Sequence[Task]) -> None:
         super().__init__()
-        stack, states = copy.deepcopy(tasks[0]), [task.state_dict() for task in tasks]
-        for name, tensor in stack.state_dict(keep_vars=True).items():
+        joined, states = copy.deepcopy(tasks[0]), [task.state_dict() for task in tasks]
+        for name, tensor in joined.state_dict(keep_vars=True).items():
             tensor.data = torch.stack([state[name] for state in states])
-        for name, module in list(stack.named_modules()):
+        for name, module in list(joined.named_modules()):
             if isinstance(module, nn.GRU):
-                stack.set_submodule(name, MappedGRU(module))
-        self.stack, self.plan = _Method(stack), stack.plan
+                joined.set_submodule(name, MappedGRU(module))
+        self.stack, self.plan = _Method(joined), joined.plan
 
     def losses(self, batch: Batch) -> dict[str, Any]:
         return self._each("losses", batch)
@@ -100,23 +105,24 @@ class StackedTask(Task):
         return {"loss": each["loss"].sum(), "each": each}
 
 
-class _StackMonitor(Monitor):
+class _VectorizedMonitor(Monitor):
     """Keeps each network's own best weights, and gives each its own loggers."""
 
+    state_key = "_StackMonitor"
     loggers: Sequence[Sequence[Logger]]
 
     def _step(self, outputs: Mapping[str, Any], batch: Batch) -> tuple[Mapping[str, Tensor], int]:
         return {name: each.detach() for name, each in outputs["each"].items()}, batch_length(batch)
 
     def _weights(self, task: LightningModule, index: int) -> Mapping[str, Tensor]:
-        assert isinstance(task, StackedTask)
+        assert isinstance(task, VectorizedTask)
         return task.weights(index)
 
     def _loggers(self, trainer: Trainer, index: int) -> Sequence[Logger]:
         return self.loggers[index]
 
 
-def _train_stack(jobs: Sequence[TrainingJob[Task]]) -> list[Task]:
+def _train_vectorized(jobs: Sequence[TrainingJob[Task]]) -> list[Task]:
     jobs = [job.settled() for job in jobs]
     plan, context = jobs[0].plan, jobs[0].context
     checkpoint = context.checkpoints and context.checkpoints / f"stack-of-{len(jobs)}.ckpt"
@@ -124,11 +130,13 @@ def _train_stack(jobs: Sequence[TrainingJob[Task]]) -> list[Task]:
     passes = 1 if resume else plan.passes
     with confined(context.hardware), quiet(), ExitStack() as opened:
         tasks = [job.new_task() for job in jobs]
-        stack = StackedTask(tasks)
+        joined = VectorizedTask(tasks)
         train, val = ([getattr(job.data, part) for job in jobs] for part in ("train", "val"))
-        data = TensorDataModule(_stacked(train), val[0] and _stacked(val))
+        data = TensorDataModule(_joined(train), val[0] and _joined(val))
         every_s = context.hardware.checkpoint_every_s
-        monitor = _StackMonitor(plan, context.seed, checkpoint, every_s, context.progress, passes)
+        monitor = _VectorizedMonitor(
+            plan, context.seed, checkpoint, every_s, context.progress, passes
+        )
         monitor.histories = [History() for _ in jobs]
         monitor.loggers = [opened.enter_context(loggers_of(job.context)) for job in jobs]
         for task, loggers in zip(tasks, monitor.loggers, strict=True):
@@ -136,32 +144,32 @@ def _train_stack(jobs: Sequence[TrainingJob[Task]]) -> list[Task]:
                 logger.log_hyperparams(dict(task.hparams))
                 opened.callback(logger.finalize, "success")
         trainer = new_trainer(context, monitor, validate=bool(data.val))
-        run_trainer(trainer, stack, data, passes, resume)
+        run_trainer(trainer, joined, data, passes, resume)
     for index, task in enumerate(tasks):
-        task.load_state_dict(stack.weights(index))
+        task.load_state_dict(joined.weights(index))
         jobs[index].context.trained_on.add(device_name(context.hardware))
     if checkpoint:
         _share_out(checkpoint, jobs, tasks)
     return [task.eval() for task in tasks]
 
 
-def _stacked(batches: Sequence[Batch]) -> Batch:
+def _joined(batches: Sequence[Batch]) -> Batch:
     return {name: torch.stack([b[name] for b in batches]).transpose(0, 1) for name in batches[0]}
 
 
 def _share_out(path: Path, jobs: Sequence[TrainingJob[Task]], tasks: Sequence[Task]) -> None:
-    """Replace a finished stack's checkpoint by those that its fits would have left alone."""
+    """Replace the finished group's checkpoint by those that its fits would have left alone."""
     whole = read_checkpoint(path)
     (optimizer,), (watched,) = whole["optimizer_states"], whole["callbacks"].values()
     others = watched.pop("others")
     for index, (job, task) in enumerate(zip(jobs, tasks, strict=True)):
-        moments = {
+        own_state = {
             number: {k: v[index].clone() if getattr(v, "ndim", 0) else v for k, v in state.items()}
             for number, state in optimizer["state"].items()
         }
         own = whole | {
             "state_dict": task.state_dict(),
-            "optimizer_states": [optimizer | {"state": moments}],
+            "optimizer_states": [optimizer | {"state": own_state}],
             "callbacks": {Monitor.__qualname__: watched | [{}, *others][index]},
             "hyper_parameters": dict(task.hparams),
         }

@@ -1,4 +1,4 @@
-"""`nn.GRU` for `torch.vmap`, which has no rule for it: a stack of GRUs in batched products."""
+"""`nn.GRU` for `torch.vmap`, which has no rule for it: several GRUs in batched products."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class MappedGRU(nn.Module):
 
 
 class _Mapped(torch.autograd.Function):
-    """Takes the stack's dimension out of `vmap`'s hands."""
+    """Takes the networks' dimension out of `vmap`'s hands."""
 
     @staticmethod
     def setup_context(*_: Any) -> None:
@@ -51,18 +51,18 @@ class _Mapped(torch.autograd.Function):
 class _Recurrence(torch.autograd.Function):
     """The GRU's steps and their gradient, written out: autograd's own takes twice as long.
 
-    Takes `x` (steps, stack, inputs, B), the first state (stack, H, B) and `weight`
-    (stack, 4H, inputs + 1 + H), which maps [x, 1, state] to the reset gate, the update gate, and
-    the input's and the state's parts of the new state. Gives the states (steps, stack, H, B).
+    Takes `x` (steps, networks, inputs, B), the first state (networks, H, B) and `weight`
+    (networks, 4H, inputs + 1 + H), which maps [x, 1, state] to the reset gate, the update gate, and
+    the input's and the state's parts of the new state. Gives the states (steps, networks, H, B).
     """
 
     @staticmethod
     def forward(ctx: Any, x: Tensor, first: Tensor, weight: Tensor) -> Tensor:
-        (steps, stack, inputs, batch), size = x.shape, first.shape[1]
-        read = x.new_empty(steps + 1, stack, inputs + 1 + size, batch)
+        (steps, networks, inputs, batch), size = x.shape, first.shape[1]
+        read = x.new_empty(steps + 1, networks, inputs + 1 + size, batch)
         states = read[:, :, -size:]
         read[:-1, :, :inputs], read[:, :, inputs], states[0] = x, 1, first
-        parts = x.new_empty(steps, stack, 4 * size, batch)
+        parts = x.new_empty(steps, networks, 4 * size, batch)
         for step, part in enumerate(parts):
             torch.bmm(weight, read[step], out=part)
             part[:, : 2 * size].sigmoid_()
