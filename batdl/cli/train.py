@@ -9,7 +9,6 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 from unittest.mock import patch
 
 import hydra
@@ -18,10 +17,11 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from batdl.compat.runs import config_as_studied
 from batdl.console import print_table, show_log
 from batdl.errors import BatdlError
 from batdl.report.tables import metrics_table
-from batdl.run.config import CONF, Setup, as_before_version_3, key_of, short_errors
+from batdl.run.config import CONF, Setup, key_of, short_errors
 from batdl.run.folder import Run
 from batdl.run.plugins import config_folders
 from batdl.run.stored import vet_words
@@ -82,8 +82,7 @@ def job(config: DictConfig) -> None:
     show_log()
     hydra_config = HydraConfig.get()
     setup = Setup.of(config, hydra_config)
-    if _is_best_of_an_earlier_study(hydra_config):
-        setup = replace(setup, config=as_before_version_3(setup.config))
+    setup = replace(setup, config=config_as_studied(setup.config, hydra_config))
     if setup.config.workers == "auto" and hydra_config.runtime.choices["hydra/launcher"] != "basic":
         setup.config.workers = 1  # the launcher shares out the cores
     folder = _relative(Path(hydra_config.runtime.output_dir))
@@ -93,19 +92,6 @@ def job(config: DictConfig) -> None:
         _show(resume(folder, setup.overrides, setup))  # a resumed grid, or a requeued Slurm job
     else:
         _show(start(setup, folder))
-
-
-def _is_best_of_an_earlier_study(hydra_config: Any) -> bool:
-    """Under today's split, its test cells would include some that chose its settings."""
-    if hydra_config.job.config_name not in ("best", "best.yaml") or "split_first" in map(
-        key_of, hydra_config.overrides.task
-    ):
-        return False
-    for folder in config_folders(hydra_config.runtime.config_sources):
-        path = Path(folder.removeprefix("file://"))
-        if (path / "best.yaml").is_file() and (path / "trials.csv").is_file():
-            return "split_first" not in yaml.safe_load((path / "best.yaml").read_bytes())
-    return False
 
 
 def _relative(path: Path) -> Path:

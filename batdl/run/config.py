@@ -35,7 +35,6 @@ _PACKAGE = Path(__file__).parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 _GROUPS_READ = ("data", "split", "model", "intervals", "trainer", "logger", "callbacks")
 _HYDRAS = ("defaults", "hydra")
-_PAPER_MODELS = [f"batdl.catalog.{kind}Model" for kind in ("Trajectory", "Autoencoder", "PowerLaw")]
 _PLAIN_TRAINERS = ("lightning.pytorch.Trainer", "lightning.Trainer", "batdl.catalog.Hardware")
 
 
@@ -81,23 +80,12 @@ class Setup:
 
 
 def completed(config: Any) -> DictConfig:
-    """A plain config with stable names, and with the keys that an earlier release lacked."""
+    """A plain config with stable names, and with the default of each top-level key that it lacks."""
     config = with_stable_names(config)
     defaults = {key: value for key, value in _read("train").items() if key not in _HYDRAS}
     defaults |= {"logger": _read("logger/tensorboard"), "callbacks": {}}
     _make_partial(config.get("model"))
     return DictConfig(config | {key: value for key, value in defaults.items() if key not in config})
-
-
-def as_before_version_3(config: DictConfig) -> DictConfig:
-    """The config of a run or a study of an earlier release, with that release's choice of cells.
-
-    It split only the cells that its model could use, and a paper's model read no other inputs.
-    """
-    plain: Any = OmegaConf.to_container(config)
-    if plain["model"].get("_target_") in _PAPER_MODELS:
-        plain["model"]["input_set"] = "paper"
-    return DictConfig(plain | {"split_first": False})
 
 
 def entries(config: DictConfig, key: str) -> tuple[dict[str, dict[str, Any]], list[str]]:

@@ -18,8 +18,9 @@ from omegaconf import DictConfig, OmegaConf
 
 from batdl import __version__
 from batdl.atomic import write_text
+from batdl.compat.runs import config_as_run
 from batdl.errors import BatdlError
-from batdl.run.config import Setup, as_before_version_3, completed
+from batdl.run.config import Setup, completed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,7 +53,7 @@ class Run:
 
     @property
     def protocol_baseline_metrics(self) -> dict[str, dict[str, float]]:
-        """The same for the `protocol_median` baseline. A run of an earlier release has none."""
+        """The same for the `protocol_median` baseline. Empty if the run did not score it."""
         name = "protocol_baseline_metrics.json"
         return self._result(name) if (self.folder / name).is_file() else {}
 
@@ -91,9 +92,7 @@ class Run:
                 f"{self.folder / 'config.yaml'} is missing or damaged. Restore it, or train again."
             ) from error
         assert isinstance(config, DictConfig)
-        config = completed(OmegaConf.to_container(config))
-        if facts.get("version", 0) < 3:
-            config = as_before_version_3(config)
+        config = config_as_run(completed(OmegaConf.to_container(config)), facts.get("version", 0))
         return Setup(config, facts["choices"], facts["overrides"])
 
     def _result(self, name: str) -> dict[str, Any]:

@@ -12,11 +12,11 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
+from batdl.compat.runs import overrides_to_check
 from batdl.console import show_notes
 from batdl.errors import BatdlError
 from batdl.run.config import Setup, compose, key_of
 from batdl.run.folder import (
-    VERSION,
     Run,
     begin,
     claim,
@@ -135,8 +135,7 @@ def _apply(
     run: Run, setup: Setup, words: Sequence[str], asked: Setup | None, config_dir: str | Path | None
 ) -> None:
     """Take what may change from a resuming command, and refuse any other change."""
-    if run.facts.get("version") != VERSION:  # its own command would now compose other defaults
-        words = [word for word in words if word not in setup.overrides]
+    words = overrides_to_check(words, run.facts)
     keys, began = _groups(words), _plain(setup.config)
     if not keys:
         return

@@ -12,14 +12,10 @@ import torch
 from lightning import Callback, Trainer
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
+from batdl.compat.checkpoints import upgrade_checkpoint
 from batdl.datamodules.tensors import TensorDataModule
 from batdl.errors import BatdlError
-from batdl.training.checkpoints import (
-    VERSION_KEY,
-    CheckpointIO,
-    mark_epochs_done,
-    read_checkpoint,
-)
+from batdl.training.checkpoints import read_checkpoint
 from batdl.training.context import Context
 from batdl.training.devices import confined, device_name, settle
 from batdl.training.loggers import loggers_of
@@ -100,11 +96,7 @@ class TrainingJob(Generic[T]):
         saved = read_checkpoint(self.checkpoint)
         if Monitor.__qualname__ not in saved.get("callbacks", {}):
             raise BatdlError(f"{self.checkpoint} is not this run's. Move it elsewhere.")
-        if saved.get(VERSION_KEY) == 1:  # which counted Lightning's packed epochs
-            passes = saved["loops"]["fit_loop"]["epoch_loop.batch_progress"]["current"]["ready"]
-            passes //= self.data.steps_per_pass
-            mark_epochs_done(saved, (saved["epoch"] + 1) * passes, passes)
-            CheckpointIO().save_checkpoint(saved | {VERSION_KEY: 2}, self.checkpoint)
+        upgrade_checkpoint(saved, self.checkpoint, self.data.steps_per_pass)
         return saved
 
     def _fit(self, task: Task, resume: bool) -> None:

@@ -24,7 +24,7 @@ class Score:
 
     Attributes:
         terms: The values of `TERMS`, under dotted keys.
-        protocols: By cell. Empty for a run of an earlier release, which did not record them.
+        protocols: By cell. Empty if the run did not record them.
         folds: By repeat and cell, the fold that had the cell in this set, or -1.
     """
 

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
-from batdl.catalog import with_stable_names
+from batdl.compat.studies import EarlierStudy
 from batdl.errors import BatdlError
-from batdl.run.config import Setup, as_before_version_3, completed, key_of, short_errors
-from batdl.run.stored import targets, vet_config
+from batdl.run.config import Setup, short_errors
 from batdl.run.sweep.space import SAMPLERS, Point, Space
-from batdl.run.sweep.study import VERSION, SharedStudy
-
-log = logging.getLogger(__name__)
+from batdl.run.sweep.study import SharedStudy
 
 
 @dataclass(frozen=True)
@@ -35,8 +30,7 @@ class Plan:
     prune: bool
     storage: str | None
     study_name: str | None
-    former_model: dict[str, Any] | None = None
-    version: int = VERSION
+    earlier: EarlierStudy | None = None
 
     def __post_init__(self) -> None:
         if self.sampler not in SAMPLERS:
@@ -53,32 +47,14 @@ class Plan:
         with short_errors():
             config = self.compose(words := self.space.overrides(point))
             setup = Setup.of(config, config.hydra)
-            former = setup.config
-            if self.former_model is not None:
-                former = completed(OmegaConf.to_container(former) | {"model": self.former_model})  # type: ignore[operator]
-                for key in (key for key in map(key_of, words) if key.startswith("model.")):
-                    OmegaConf.update(former, key, OmegaConf.select(setup.config, key), merge=False)
-            return replace(
-                setup, config=as_before_version_3(former) if self.version < 3 else former
-            )
+            if self.earlier:
+                return replace(setup, config=self.earlier.trial_config(setup.config, words))
+            return setup
 
     def as_begun(self) -> Plan:
-        """A study of an earlier release goes on with that release's split and model defaults.
-
-        Its trials would otherwise score different cells, or two different models.
-        """
-        study = self.open().study
-        known = with_stable_names(study.user_attrs.get("batdl"))
-        if not known or known["version"] >= VERSION or not study.trials:
-            return self
-        begun = replace(self, version=known["version"])
-        former, now = known["config"]["model"], self.setup({}).config.model
-        if former.get("_target_") != now.get("_target_"):
-            return begun
-        named = [name for _, name in targets(OmegaConf.to_container(now))]
-        vet_config({"model": former}, self.folder, named)
-        log.info("This study goes on with the model's settings that it began with.")
-        return replace(begun, former_model=former)
+        """The plan for a study that may have trials already."""
+        earlier = EarlierStudy.of(self.open().study, self.setup({}).config, self.folder)
+        return replace(self, earlier=earlier)
 
     def open(self) -> SharedStudy:
         choices = self.setup({}).choices
