@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import logging
-import os
 import signal
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from unittest.mock import patch
 
 import hydra
 import yaml
@@ -26,6 +24,7 @@ from batdl.run.folder import Run
 from batdl.run.plugins import config_folders
 from batdl.run.stored import vet_words
 from batdl.run.training import resume, resume_target, start
+from batdl.training.environment import environment_variable
 
 log = logging.getLogger(__name__)
 
@@ -46,13 +45,14 @@ def run(words: Sequence[str]) -> int:
 
 
 def _hydra(words: Sequence[str]) -> None:
-    # Hydra reads the process's arguments, and prints a traceback unless told to raise.
-    with (
-        patch.object(sys, "argv", ["batdl train", *words]),
-        patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
-        short_errors(),
-    ):
-        hydra.main(str(CONF), "train", version_base="1.3")(job)()
+    """Run `hydra.main`, whose only inputs are the process's arguments and environment."""
+    arguments, sys.argv = sys.argv, ["batdl train", *words]
+    try:
+        # Without this variable Hydra prints a traceback and exits, where it should raise.
+        with environment_variable("HYDRA_FULL_ERROR", "1"), short_errors():
+            hydra.main(str(CONF), "train", version_base="1.3")(job)()
+    finally:
+        sys.argv = arguments
 
 
 def _multirun_again(folder: Path, words: Sequence[str]) -> list[str]:

@@ -80,7 +80,7 @@ class Setup:
 
 
 def completed(config: Any) -> DictConfig:
-    """A plain config with stable names, and with the default of each top-level key that it lacks."""
+    """A plain config with stable names, and with defaults for the top-level keys that it lacks."""
     config = with_stable_names(config)
     defaults = {key: value for key, value in _read("train").items() if key not in _HYDRAS}
     defaults |= {"logger": _read("logger/tensorboard"), "callbacks": {}}

@@ -8,7 +8,6 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
@@ -94,9 +93,13 @@ def is_risky(word: str) -> bool:
 @contextmanager
 def working_in(folder: Path) -> Iterator[None]:
     """Change to the folder where a run began, without putting that folder on the Python path."""
-    fixed = [str(Path(entry).absolute()) for entry in sys.path]
-    with patch.object(sys, "path", fixed), chdir(folder if folder.is_dir() else "."):
-        yield
+    entries = list(sys.path)
+    sys.path[:] = [str(Path(entry).absolute()) for entry in entries]
+    try:
+        with chdir(folder if folder.is_dir() else "."):
+            yield
+    finally:
+        sys.path[:] = entries
 
 
 def _vet_target(key: str, name: Any, folder: Path, named: Collection[str]) -> None:

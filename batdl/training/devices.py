@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from logging import getLogger
-from unittest.mock import patch
 
 import torch
 
 from batdl.errors import BatdlError
 from batdl.training.context import Hardware
+from batdl.training.environment import environment_variable
 
 log = getLogger(__name__)
 
@@ -21,7 +20,7 @@ _OTHER_BUILD = (
     "Update the NVIDIA driver, or install a PyTorch build that matches it, as in "
     "`make install TORCH_BUILD=cu126`."
 )
-_MEMORY_PER_WORKER = 3 * 2**30
+_MEMORY_PER_WORKER = 3 * 2**30  # a limit, in bytes
 
 
 def settle(hardware: Hardware) -> Hardware:
@@ -59,33 +58,36 @@ def room_for_workers(settled: Hardware) -> int:
 
 
 @contextmanager
-def confined(settled: Hardware) -> Iterator[None]:
+def confined(settled: Hardware, *, trains: bool = True) -> Iterator[None]:
     """Hide CUDA from a fit on the CPU, and restore the global flags that a `Trainer` sets.
 
-    Where CUDA seems available, Lightning initialises it to save its random state, whatever the
-    accelerator. Hiding it through the environment would hide it from this process for good.
+    Where CUDA seems available, Lightning initialises it to save its random state, and Adam to look
+    at its stream, whatever the accelerator. Until then PyTorch counts the GPUs anew at each call,
+    from `CUDA_VISIBLE_DEVICES`.
+
+    Args:
+        trains: False if no gradient will be computed, which leaves the process safe to fork.
     """
-    strict, warn_only = (
+    on_cpu = settled.accelerator == "cpu"
+    if on_cpu and trains:
+        # The driver reads that variable only once, when a process's first backward pass counts
+        # the devices. Were it empty then, no later fit could use a GPU.
+        torch.zeros((), requires_grad=True).backward()
+    before, benchmark = _determinism(), torch.backends.cudnn.benchmark
+    try:
+        with environment_variable("CUDA_VISIBLE_DEVICES", "") if on_cpu else nullcontext():
+            yield
+    finally:
+        if _determinism() != before:  # setting it imports PyTorch's compiler, which is slow
+            torch.use_deterministic_algorithms(before[0], warn_only=before[1])
+        torch.backends.cudnn.benchmark = benchmark
+
+
+def _determinism() -> tuple[bool, bool]:
+    return (
         torch.are_deterministic_algorithms_enabled(),
         torch.is_deterministic_algorithms_warn_only_enabled(),
     )
-    benchmark = torch.backends.cudnn.benchmark
-    with ExitStack() as stack:
-        if settled.accelerator == "cpu":
-            stack.enter_context(patch.object(torch.cuda, "is_available", lambda: False))
-            stack.enter_context(patch.object(torch.cuda, "device_count", lambda: 0))
-            if settled.strategy != "auto":  # for the processes that it spawns
-                stack.enter_context(patch.dict(os.environ, CUDA_VISIBLE_DEVICES=""))
-        try:
-            yield
-        finally:
-            now = (
-                torch.are_deterministic_algorithms_enabled(),
-                torch.is_deterministic_algorithms_warn_only_enabled(),
-            )
-            if now != (strict, warn_only):  # setting it imports PyTorch's compiler, which is slow
-                torch.use_deterministic_algorithms(strict, warn_only=warn_only)
-            torch.backends.cudnn.benchmark = benchmark
 
 
 def _accelerator(hardware: Hardware) -> str:
@@ -97,6 +99,8 @@ def _accelerator(hardware: Hardware) -> str:
     present, fault = _probe_cuda(_gpus(hardware)[0])
     if present and not fault:
         return "cuda"
+    if "out of memory" in fault or "busy" in fault:  # CUDA has started, so it cannot be hidden
+        raise BatdlError(f"The GPU is taken ({fault}). Free it, or use trainer=cpu.")
     version = f"PyTorch {torch.__version__}"
     if wanted == "auto":
         if present:
