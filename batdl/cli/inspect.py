@@ -19,7 +19,7 @@ from batdl.console import print_table
 from batdl.errors import BatdlError
 from batdl.io.cyclers.assemble import SCALARS, History, assemble
 from batdl.io.cyclers.cycles import FURTHER
-from batdl.io.cyclers.kinds import AGEING
+from batdl.io.cyclers.kinds import AGEING, KIND_NAMES
 from batdl.io.cyclers.vocabulary import UNITS
 from batdl.io.notes import sure_notes
 from batdl.io.plausible import DOUBT
@@ -136,7 +136,7 @@ def _print_csv(histories: Mapping[str, History], cells: list[Cell], several: boo
         cycles = history.cycles
         for row, number in enumerate(cycles["cycle"]):
             values = [_text(cycles[key][row], 7) if key in cycles else "" for key in keys]
-            writer.writerow([*[name] * several, number, *values, cycles["kind"][row]])
+            writer.writerow([*[name] * several, number, *values, KIND_NAMES[cycles["kind"][row]]])
 
 
 def _columns(history: History) -> Table:
@@ -155,7 +155,7 @@ def _cycles(history: History) -> Table:
         [
             _text(cycles["cycle"][row], 7),
             *(_text(cycles[n][row], 5) for n in shown),
-            cycles["kind"][row],
+            KIND_NAMES[cycles["kind"][row]],
         ]
         for row in range(count)
         if not _SHOWN <= row < count - _SHOWN

@@ -14,7 +14,7 @@ import numpy as np
 from batdl.io.cyclers.export import Export
 from batdl.io.cyclers.joining import BY_DATE, BY_NUMBER, at_the_same_time, in_order
 from batdl.io.cyclers.renewal import run_on, start_as_new
-from batdl.io.cyclers.repeats import distinct, measured, offset
+from batdl.io.cyclers.repeats import distinct, offset
 from batdl.io.file_names import part_number
 from batdl.io.notes import Guess, some
 from batdl.io.records import Part, Record
@@ -75,7 +75,7 @@ def _judge(groups: Mapping[Level, list[Export]]) -> tuple[bool, bool]:
     """Whether these groups of files are several cells, and whether that is sure."""
     owner = {export.path: level for level, exports in groups.items() for export in exports}
     kept = distinct([export for exports in groups.values() for export in exports], [])
-    kept = [export for export in kept if len(measured(export)[1])]
+    kept = [export for export in kept if len(export.capacities[1])]
     if len({owner[export.path] for export in kept}) < 2:
         return False, True
     ordered, basis = in_order(kept)
@@ -85,7 +85,7 @@ def _judge(groups: Mapping[Level, list[Export]]) -> tuple[bool, bool]:
         return True, True
     capacities = defaultdict(list)
     for export in ordered:
-        capacities[owner[export.path]].append(measured(export)[1])
+        capacities[owner[export.path]].append(export.capacities[1])
     parts = [np.concatenate(each) for each in capacities.values()]
     if kept[0].samples and np.median([len(part) for part in parts]) == 1:  # a file for each cycle
         return False, True

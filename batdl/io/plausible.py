@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from statistics import median
 
 import numpy as np
 
@@ -56,12 +57,13 @@ def leap_in_age(capacity: Channel, unit: str) -> list[Guess]:
     age, values = capacity.cycle.astype(float), capacity.values
     if len(age) < 3:
         return []
-    gaps = np.diff(age)
-    row = int(gaps.argmax())
+    gaps = age[1:] - age[:-1]
+    if not (row := int(gaps.argmax())):
+        return []
     before, gap, usual = age[row], gaps[row], np.delete(gaps, row).max()
     forming = unit == "cycles" and before <= _FORMATION and gap <= _FIRST_CHECK_UP
     leap = _LEAP if len(age) - row <= 3 else _LEAP_WITHIN
-    if forming or row == 0 or gap < leap * usual or gap < 0.2 * before:
+    if forming or gap < leap * usual or gap < 0.2 * before:
         return []
     lost = values[: row + 1].max() - values[row]
     expected = lost * (np.sqrt(age[row + 1] / before) - 1)
@@ -76,7 +78,7 @@ def _capacity_doubts(capacity: Channel, nominal_Ah: float | None) -> list[str]:
     values = capacity.values
     # Of check-ups, the second may be far into the cell's life.
     first = values[:5][capacity.cycle[:5] <= capacity.cycle[0] + 10]
-    start, found = float(np.median(first)), []
+    start, found = median(first.tolist()), []
     if nominal_Ah and not _START[0] < start / nominal_Ah < _START[1]:
         in_mAh = _START[0] < start / nominal_Ah / 1000 < _START[1]
         remedy = "if the file counts mAh, add --unit capacity=mAh"

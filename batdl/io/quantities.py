@@ -88,6 +88,8 @@ class Settings:
             elif nearest != value:
                 conditions[name] = nearest
                 notes.append(f"{name} measures {value:g}: taken as the setting {nearest:g}")
+        if conditions == cell.conditions:
+            return cell
         return replace(cell, conditions=conditions, notes=tuple(notes))
 
 

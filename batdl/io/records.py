@@ -220,7 +220,7 @@ def _open(path: Path, overrides: Overrides, scratch: Path, headers: set[str]) ->
     for table in tables:
         headers.update(table.header)
         with blamed_on(f"sheet {table.sheet}" if len(tables) > 1 else None):
-            found = _table_readers(path, table, overrides, folder())
+            found = _table_readers(path, table, overrides, folder)
         if len(found) == 1 and table.sheet:
             name, read = found.popitem()
             found = {name if name and name not in readers else table.sheet: read}
@@ -233,13 +233,15 @@ def _open(path: Path, overrides: Overrides, scratch: Path, headers: set[str]) ->
     return readers
 
 
-def _table_readers(path: Path, table: Table, overrides: Overrides, folder: Path) -> Readers:
+def _table_readers(
+    path: Path, table: Table, overrides: Overrides, folder: Callable[[], Path]
+) -> Readers:
     if not table.probe:
         raise NoTableError("it has a header but no rows. Export the test again.")
     roles = candidates(table, overrides)
     long = is_summary(roles, overrides)
     if is_samples(roles, overrides) and not (long and table.has_row_per_cycle(roles)):
-        return series_readers(path, table, overrides, folder)
+        return series_readers(path, table, overrides, folder())
     if long:
         return long_readers(path, table, roles, overrides)
     if is_transposed(table.header, overrides):

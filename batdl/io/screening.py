@@ -10,8 +10,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-
-import numpy as np
+from operator import gt, lt
 
 from batdl import cell as names
 from batdl.cell import Cell
@@ -67,8 +66,9 @@ class Copies:
     def doubts(self, cell: Cell) -> list[Guess]:
         """A guess if the cell starts as another did, noise and all."""
         first = cell[names.CAPACITY].values[:_COPIED_ROWS]
-        moves = np.diff(first)
-        if len(set(first)) < _COPIED_ROWS / 2 or min((moves > 0).sum(), (moves < 0).sum()) < 2:
+        values = first.tolist()
+        rises, falls = (sum(map(compare, values[1:], values)) for compare in (gt, lt))
+        if len(set(values)) < _COPIED_ROWS / 2 or min(rises, falls) < 2:
             return []
         if (other := self._met.setdefault(first.tobytes(), cell.cell_id)) == cell.cell_id:
             return []

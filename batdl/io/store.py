@@ -5,15 +5,18 @@ from __future__ import annotations
 import hashlib
 import io
 import json
+import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
 import h5py
 import numpy as np
+from h5py import h5a, h5d, h5g, h5p, h5s, h5t
 
 from batdl.atomic import atomic
 from batdl.cell import Cell, Channel, Doubt, LazyChannels
@@ -34,6 +37,8 @@ _FACTS = (
 )
 # Written only where they are set, so that a cell of an earlier version keeps its digest.
 _LATER_FACTS: dict[str, Any] = {"conditions": {}, "age_unit": "cycles", "doubts": (), "status": ""}
+_TEXT = h5py.string_dtype()
+_CHUNK_BYTES = 1 << 20  # a limit: HDF5 holds a whole chunk in memory to compute its checksum
 
 
 def write_store(cells: Iterable[Cell], path: str | Path, *, overwrite: bool = False) -> int:
@@ -51,7 +56,7 @@ def write_store(cells: Iterable[Cell], path: str | Path, *, overwrite: bool = Fa
         for cell in cells:
             if cell.cell_id in seen:
                 raise BatdlError(f"Two cells for {path} are named {cell.cell_id}. Rename one.")
-            _write_cell(root.create_group(f"{len(seen):06d}"), cell)
+            _write_cell(h5g.create(root.id, b"%06d" % len(seen)), cell)
             seen.add(cell.cell_id)
             raw.raise_failure()
         if not seen:
@@ -103,6 +108,7 @@ def _facts(cell: Cell) -> str:
     return json.dumps(facts, default=np.generic.item)
 
 
+@lru_cache(maxsize=1024)
 def _key(name: str) -> str:
     """A channel's name, percent-encoded: HDF5 takes a slash or a lone dot for a path."""
     return quote(name, safe="").replace(".", "%2E")
@@ -130,14 +136,37 @@ def _limit_cache(file: h5py.File) -> None:
     file.id.set_mdc_config(config)
 
 
-def _write_cell(group: h5py.Group, cell: Cell) -> None:
+def _write_cell(group: h5g.GroupID, cell: Cell) -> None:
+    """Write through h5py's low-level interface, which takes a third of the time on small cells."""
     channels = dict(cell.channels)
-    group["facts"] = _facts(cell)
-    group.attrs["sha256"] = _channel_digest(channels)
-    root = group.create_group("channels")
+    _write_array(group, "facts", np.array(_facts(cell), _TEXT))
+    sha256 = np.array(_channel_digest(channels), _TEXT)
+    stored, in_memory, space, _ = _layout(sha256.shape, sha256.dtype)
+    h5a.create(group, b"sha256", stored, space).write(sha256, in_memory)
+    root = h5g.create(group, b"channels")
     for name, channel in channels.items():
+        own = h5g.create(root, _key(name).encode())
         for key, array in _arrays(channel).items():
-            root.create_dataset(f"{_key(name)}/{key}", data=array, fletcher32=array.size > 0)
+            _write_array(own, key, np.ascontiguousarray(array))
+
+
+def _write_array(group: h5g.GroupID, name: str, array: np.ndarray) -> None:
+    stored, in_memory, space, options = _layout(array.shape, array.dtype)
+    dataset = h5d.create(group, name.encode(), stored, space, options)
+    dataset.write(h5s.ALL, h5s.ALL, array, in_memory)
+
+
+@lru_cache(maxsize=64)
+def _layout(shape: tuple[int, ...], dtype: np.dtype) -> tuple[Any, ...]:
+    """An array's HDF5 type in the file and in memory, its shape, and its checksummed chunks."""
+    options = h5p.create(h5p.DATASET_CREATE)
+    options.set_obj_track_times(False)
+    if shape and all(shape):
+        chunks = math.ceil(math.prod(shape) * dtype.itemsize / _CHUNK_BYTES)
+        options.set_chunk((math.ceil(shape[0] / chunks), *shape[1:]))
+        options.set_fletcher32()
+    space = h5s.create_simple(shape)
+    return h5t.py_create(dtype, logical=True), h5t.py_create(dtype), space, options
 
 
 class _Forgiving(io.FileIO):

@@ -28,9 +28,10 @@ def rows(scratch: Path) -> Iterator[Row]:
         export.unlink()
         yield Row(f"import a 150 MB {name} export", "pandas.read_csv", ours / theirs, 2)
     table = _write_campaign(scratch / "capacity.csv")
-    ours, theirs = _import(table, scratch).cpu_s, cost_of("-c", _PANDAS, str(table)).cpu_s
+    ours = min(_import(table, scratch).cpu_s for _ in range(3))
+    theirs = min(cost_of("-c", _PANDAS, str(table)).cpu_s for _ in range(3))
     yield Row(
-        "import one table of 2,000 cells of 1,000 cycles", "pandas.read_csv", ours / theirs, 12
+        "import one table of 2,000 cells of 1,000 cycles", "pandas.read_csv", ours / theirs, 4
     )
 
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from batdl.cell import CAPACITY
 from batdl.errors import BatdlError
+from batdl.io.cyclers.kinds import SPIKE
 from batdl.io.importer import read_cells
 from tests.io.cyclers.exports import (
     CAPACITIES,
@@ -169,7 +170,7 @@ def test_a_tables_last_cycle_is_under_way_if_it_took_its_charge(last, tmp_path):
 def test_a_lone_high_cycle_is_no_ageing_cycle(row, doubts, tmp_path):
     rows = {"cycle": range(1, 41), CAPACITY: typed(DAILY, row, 1.45 * DAILY[row])}
     cell = read(path := save(rows, tmp_path / "a.csv"))
-    assert history(path).cycles["kind"][row] == "spike"
+    assert history(path).cycles["kind"][row] == SPIKE
     assert (len(cell[CAPACITY]), len(cell.doubts)) == (39, doubts)
 
 

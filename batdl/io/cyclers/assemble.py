@@ -17,7 +17,7 @@ from batdl.io.cyclers.cycles import FURTHER, Cycles, take
 from batdl.io.cyclers.endings import judge_ending
 from batdl.io.cyclers.export import Export
 from batdl.io.cyclers.joining import join
-from batdl.io.cyclers.kinds import AGEING, DEAD, PARTIAL, UNMEASURED, classify
+from batdl.io.cyclers.kinds import AGEING, DEAD, KIND_NAMES, PARTIAL, UNMEASURED, classify
 from batdl.io.cyclers.profiles import charges, profile_channels
 from batdl.io.cyclers.repeats import distinct
 from batdl.io.cyclers.samples import Samples
@@ -83,7 +83,9 @@ class History:
         """The channels of a `Cell`. Adds to the notes what had to be left out."""
         used = self.cycles["used"]
         if not self.exports[0].samples:
-            cycles = take(self.cycles, self.measured() | (self.cycles["kind"] == UNMEASURED))
+            cycles = self.cycles
+            if not used.all():
+                cycles = take(cycles, self.measured() | (cycles["kind"] == UNMEASURED))
             further = [name for name in cycles if name.startswith(FURTHER)]
             return _scalars(cycles, (*SCALARS, *further))
         measured, ageing = take(self.cycles, used), take(self.cycles, self._ageing())
@@ -108,6 +110,8 @@ class History:
     def conditions(self) -> dict[str, float | str]:
         """What the first ageing cycles show of the test; what the file states, where it does."""
         stated = dict(self.exports[0].facts.conditions)
+        if not self.exports[0].samples:
+            return stated
         rows = np.flatnonzero(self._ageing())[:FIRST_CYCLES]
         samples = [own for i in self.cycles["file"][rows] if (own := self.exports[i].samples)]
         if not samples:
@@ -191,24 +195,31 @@ def assemble(
     exports = [_in_Ah(export, nominal_Ah) for export in exports]
     exports, cycles = join(distinct(exports, notes) if len(exports) > 1 else exports, notes)
     notes += _notes_of(exports, several)
-    cycles["kind"], cycles["used"] = classify(cycles, _opens_file(cycles), nominal_Ah, notes)
+    cycles["kind"], cycles["used"] = classify(cycles, nominal_Ah, notes)
     age_unit = age_unit or exports[0].facts.age_unit or "cycles"
     unit = "cycles" if exports[0].samples else age_unit
     judge_ending(cycles, unit, notes)
-    left = ~cycles["used"]
-    for kind in dict.fromkeys(cycles["kind"][left]):
-        if kind not in (UNMEASURED, DEAD) and (kind != PARTIAL or AGEING in cycles["kind"]):
-            ages = listed(cycles["cycle"][left & (cycles["kind"] == kind)], unit)
-            notes.append(f"left out of the ageing record ({kind}): {ages}")
-    if 0 < (blank := cycles["kind"] == UNMEASURED).mean() < 0.3:  # else that is the table's way
-        notes.append(f"there is no capacity at {listed(cycles['cycle'][blank], unit)}")
-    gaps = np.diff(cycles["cycle"])
+    if not cycles["used"].all():
+        notes += _notes_on_unused(cycles, unit)
+    age = cycles["cycle"]
+    gaps = age[1:] - age[:-1]
     if unit == "cycles" and (gaps > 1).any() and (exports[0].samples or np.median(gaps) == 1):
-        notes.append(f"cycles are missing before {listed(cycles['cycle'][1:][gaps > 1])}")
+        notes.append(f"cycles are missing before {listed(age[1:][gaps > 1])}")
     history = History(exports, cycles, notes, nominal_Ah, age_unit)
     if summaries and exports[0].samples:
         return replace(history, later=_beyond_the_series(history, summaries))
     return history
+
+
+def _notes_on_unused(cycles: Cycles, unit: str) -> Iterator[str]:
+    """A note for each kind of cycle that gives no capacity."""
+    kinds, left = cycles["kind"], ~cycles["used"]
+    for kind in dict.fromkeys(kinds[left].tolist()):
+        if kind not in (UNMEASURED, DEAD) and (kind != PARTIAL or AGEING in kinds):
+            ages = listed(cycles["cycle"][left & (kinds == kind)], unit)
+            yield f"left out of the ageing record ({KIND_NAMES[kind]}): {ages}"
+    if 0 < (blank := kinds == UNMEASURED).mean() < 0.3:  # else that is the table's way
+        yield f"there is no capacity at {listed(cycles['cycle'][blank], unit)}"
 
 
 def _notes_of(exports: list[Export], several: bool) -> list[Note]:
@@ -226,10 +237,12 @@ def _notes_of(exports: list[Export], several: bool) -> list[Note]:
 def _in_Ah(export: Export, nominal_Ah: float | None) -> Export:
     """An export with its capacities in Ah. The nominal capacity tells a table's missing unit."""
     column = export.columns.get("discharge_capacity") or export.columns.get("capacity")
+    if not export.relative and (export.samples or not column or column.unit):
+        return export
     cycles, notes, size = dict(export.cycles), export.notes, 1.0
     if export.relative:
         size = nominal_Ah or 1.0
-    elif column and not column.unit and not export.samples:
+    else:
         unit, first = "Ah", cycles[names.CAPACITY][cycles[names.CAPACITY] > 0][:5]
         if nominal_Ah and first.size and (share := np.median(first) / nominal_Ah) > _SAME_SIZE:
             if 1 / _SAME_SIZE < share / 1000 < _SAME_SIZE:
@@ -264,14 +277,6 @@ def _beyond_the_series(history: History, summaries: list[Export]) -> Channel | N
     history.notes.append(f"{text}: their capacities are read")
     history.notes.extend(note for note in summary.notes if isinstance(note, Guess))
     return _scalars(take(summary.cycles, later), [names.CAPACITY])[names.CAPACITY]
-
-
-def _opens_file(cycles: Cycles) -> np.ndarray:
-    """Marks the first cycle with a discharge in each file."""
-    rows = np.flatnonzero(cycles[names.CAPACITY] > 0)
-    opens = np.zeros(len(cycles["file"]), bool)
-    opens[rows[np.diff(cycles["file"][rows], prepend=-1) > 0]] = True
-    return opens
 
 
 def _scalars(cycles: Cycles, keys: Sequence[str]) -> dict[str, Channel]:

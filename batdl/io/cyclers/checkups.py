@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from statistics import median
+
 import numpy as np
 
 from batdl.cell import CAPACITY
@@ -55,7 +57,8 @@ def low_rows(capacity: np.ndarray, lone: float, lasting: float) -> np.ndarray:
                 low[start : start + length] = True
                 dips.append(shares[:length])
                 resume = start + length + 1
-    return low if low.mean() <= 0.5 else np.zeros_like(low)  # then the high rows are the odd ones
+    # If most rows are low, the high ones are the odd ones.
+    return low if 2 * np.count_nonzero(low) <= len(low) else np.zeros_like(low)
 
 
 def high_rows(capacity: np.ndarray) -> np.ndarray:
@@ -64,7 +67,9 @@ def high_rows(capacity: np.ndarray) -> np.ndarray:
     Among unsteady rows, as a dying cell gives, only one above all that came before counts.
     """
     high = np.zeros(len(capacity), bool)
-    ratio = capacity[1:] / np.maximum(capacity[:-1], np.r_[capacity[2:], 0][: len(capacity) - 1])
+    neighbour = capacity[:-1].copy()
+    np.maximum(neighbour[:-1], capacity[2:], out=neighbour[:-1])
+    ratio = capacity[1:] / neighbour
     for row in (np.flatnonzero((ratio > _SPIKE[0]) & (ratio < _SPIKE[1])) + 1).tolist():
         around = np.r_[capacity[max(row - 2, 0) : row], capacity[row + 1 : row + 3]]
         steady = len(around) > 2 and np.ptp(around) < 0.05 * around.max()
@@ -90,7 +95,7 @@ def full_among_partial(cycles: Cycles, nominal_Ah: float | None) -> np.ndarray |
     capacity = cycles[CAPACITY]
     if len(capacity) < 4:
         return None
-    usual = float(np.median(capacity[:_EARLY]))
+    usual = median(capacity[:_EARLY].tolist())
     if nominal_Ah is None and "discharge_A" not in cycles:
         nominal_Ah = float(capacity[:_OPENING_ROWS].max())
     small = nominal_Ah is not None and usual < _PARTIAL * nominal_Ah

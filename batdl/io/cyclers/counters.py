@@ -101,9 +101,10 @@ def _integral_doubt(samples: Samples, start: int, stop: int) -> float:
 def last_digit(readings: np.ndarray, greatest: float) -> float:
     """The place to which readings were rounded, up to `greatest`: 2.0 A is no sign of rounding."""
     readings = readings[np.isfinite(readings)][:CHUNK_ROWS].astype(float)
-    for digit in greatest / 10.0 ** np.arange(6):
-        scaled = readings / digit
-        if scaled.any() and np.allclose(scaled, scaled.round(), rtol=2e-7, atol=0):
+    digits = greatest / 10.0 ** np.arange(6)
+    for digit in digits if readings.any() else ():
+        whole = np.rint(scaled := readings / digit)
+        if (np.abs(scaled - whole) <= 2e-7 * np.abs(whole)).all():
             return float(digit)
     return 0.0
 

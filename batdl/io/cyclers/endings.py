@@ -6,7 +6,15 @@ import numpy as np
 
 from batdl.cell import CAPACITY, CHARGE_CAPACITY
 from batdl.io.cyclers.cycles import Cycles
-from batdl.io.cyclers.kinds import AGEING, DEAD, NO_DISCHARGE, PARTIAL, SPIKE, UNMEASURED
+from batdl.io.cyclers.kinds import (
+    AGEING,
+    DEAD,
+    KIND_NAMES,
+    NO_DISCHARGE,
+    PARTIAL,
+    SPIKE,
+    UNMEASURED,
+)
 from batdl.io.notes import IF_FAILED, Guess, Note, listed
 
 # All are limits.
@@ -30,7 +38,7 @@ def judge_ending(cycles: Cycles, unit: str, notes: list[Note]) -> None:
         ageing = used | (kinds == PARTIAL)
     last = int(np.flatnonzero(ageing)[-1])
     tail = last + 1 + np.flatnonzero(kinds[last + 1 :] != UNMEASURED)
-    if not series and _under_way(cycles, tail, last):
+    if (not len(tail) and AGEING in kinds) or (not series and _under_way(cycles, tail, last)):
         return
     discharged = np.flatnonzero((kinds[tail] != NO_DISCHARGE) | (cycles[CAPACITY][tail] < 0))
     empty = tail[discharged[-1] + 1 :] if discharged.size else tail
@@ -41,7 +49,7 @@ def judge_ending(cycles: Cycles, unit: str, notes: list[Note]) -> None:
         notes.append(Guess("capacity", text, f"{IF_FAILED} Otherwise delete those rows."))
     elif len(tail) and (not series or _ends_low(cycles, tail, last)):
         ages = listed(cycles["cycle"][tail], unit)
-        text = f"its record ends with {ages}, left out ({kinds[tail[-1]]})"
+        text = f"its record ends with {ages}, left out ({KIND_NAMES[kinds[tail[-1]]]})"
         remedy = "Mend or delete that row." if kinds[tail[-1]] == SPIKE else _IF_RUNNING
         notes.append(Guess("capacity", text, remedy))
     elif AGEING not in kinds:

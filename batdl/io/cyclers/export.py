@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +61,12 @@ class Export:
     age_size: float = 1.0
     relative: bool = False
     dated: bool = False
+
+    @cached_property
+    def capacities(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ages and the capacities of the cycles that have a discharge."""
+        known = self.cycles[CAPACITY] > 0
+        return self.cycles["cycle"][known].round(9), self.cycles[CAPACITY][known]
 
 
 Readers = dict[str, Callable[[], Export]]

@@ -12,7 +12,7 @@ from batdl.io.cyclers import limits, values
 from batdl.io.cyclers.cycles import Cycles, take
 from batdl.io.cyclers.export import Export
 from batdl.io.cyclers.renewal import renewed
-from batdl.io.cyclers.repeats import measured, nearly_repeats, offset
+from batdl.io.cyclers.repeats import nearly_repeats, offset
 from batdl.io.file_names import date_in, part_number, shape
 from batdl.io.notes import Guess, Note, some
 
@@ -51,6 +51,9 @@ def at_the_same_time(exports: list[Export]) -> list[tuple[Export, Export]]:
 
 def join(exports: list[Export], notes: list[Note]) -> tuple[list[Export], Cycles]:
     """The files in order, and their cycles as one record. `file` is a position in that order."""
+    if len(exports) == 1 and not exports[0].samples:
+        only = exports[0].cycles
+        return exports, only | {"file": np.zeros(len(only["cycle"]), int)}
     if len({export.facts.age_unit for export in exports}) > 1:
         raise BatdlError("the cell's files count age in different units. Give them one.")
     exports, basis = in_order(exports)
@@ -170,7 +173,7 @@ def _doubts_on_order(exports: list[Export], restarts: list[int], basis: str) -> 
         name = exports[restarts[int(np.argmax(steps > 1))]].path.name
         text = f"a file seems to be missing before {name}, and its cycles are not counted"
         return [Guess("age", text, "Add the file.")]
-    levels = [np.median(capacity) for _, capacity in map(measured, exports) if len(capacity) > 2]
+    levels = [np.median(each.capacities[1]) for each in exports if len(each.capacities[1]) > 2]
     if basis == BY_NAME and len(set(map(shape, stems))) > 1 and (np.diff(levels) > 0).any():
         text = "the files are joined in order of name, which is not that of their capacities"
         return [Guess("age", text, "Number the files in the order of the test.")]

@@ -15,9 +15,12 @@ from batdl.io.cyclers.cycles import Cycles, take
 from batdl.io.cyclers.steps import full_charge
 from batdl.io.notes import Guess, Note
 
-AGEING, CHECK_UP, PARTIAL, PULSES = "ageing", "check-up", "partial", "pulses"
-NO_DISCHARGE, UNMEASURED = "no discharge", "no capacity"
-SPIKE, DEAD = "spike", "dead"
+KIND_NAMES = (
+    *("ageing", "check-up", "partial", "pulses"),
+    *("no discharge", "no capacity", "spike", "dead"),
+)
+AGEING, CHECK_UP, PARTIAL, PULSES, NO_DISCHARGE, UNMEASURED, SPIKE, DEAD = range(len(KIND_NAMES))
+
 _STUB = 1e-3  # of the cell's capacity: a count of next to nothing
 _EARLY = 30  # the cycles that show what is ordinary
 _LASTING = 12  # this many alike in a row are a new protocol, not a check-up
@@ -35,21 +38,23 @@ class _Discharge(NamedTuple):
 
 
 def classify(
-    cycles: Cycles, opens_file: np.ndarray, nominal_Ah: float | None, notes: list[Note]
+    cycles: Cycles, nominal_Ah: float | None, notes: list[Note]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The kind of each cycle, and which cycles give the cell's capacity.
 
-    Those are the ageing cycles; where these are partial, the check-ups. `opens_file` marks the
-    cycles that a file starts with.
+    Those are the ageing cycles; where these are partial, the check-ups.
     """
     capacity = cycles[CAPACITY]
-    kinds = np.full(len(capacity), NO_DISCHARGE, dtype=object)
+    kinds = np.full(len(capacity), NO_DISCHARGE, dtype=np.int8)
     kinds[np.isnan(capacity)] = UNMEASURED
     rows = np.flatnonzero(capacity > 0)
-    rows = rows[capacity[rows] > _STUB * min(full_charge(capacity[rows]), nominal_Ah or np.inf)]
+    if (own := capacity[rows]).min() <= _STUB * own.max():
+        rows = rows[own > _STUB * min(full_charge(own), nominal_Ah or np.inf)]
     if not rows.size:  # the nominal capacity is in another unit: that is reported elsewhere
         rows = np.flatnonzero(capacity > 0)
-    full = full_among_partial(take(cycles, rows), nominal_Ah)
+    full = full_among_partial(
+        cycles if len(rows) == len(capacity) else take(cycles, rows), nominal_Ah
+    )
     if full is not None:
         deep = capacity[rows] > 1.15 * np.median(capacity[rows[~full]])
         kinds[rows] = np.where(full | deep, CHECK_UP, PARTIAL)
@@ -60,7 +65,7 @@ def classify(
         used = rows[full]
         used = used[~low_rows(capacity[used], 0.8, 0.8)]
     elif "discharge_A" in cycles:
-        _by_protocol(cycles, rows, opens_file, kinds, notes)
+        _by_protocol(cycles, rows, kinds, notes)
         rows = np.flatnonzero(kinds == AGEING)
         kinds[rows[low_rows(capacity[rows], 0.5, 0.5)]] = PARTIAL
     else:
@@ -69,15 +74,13 @@ def classify(
     if full is None:
         rows = np.flatnonzero(kinds == AGEING)
         kinds[rows[high_rows(capacity[rows])]] = SPIKE
-        used = np.flatnonzero(kinds == AGEING)
+        return kinds, kinds == AGEING
     marks = np.zeros(len(kinds), bool)
     marks[used] = True
     return kinds, marks
 
 
-def _by_protocol(
-    cycles: Cycles, rows: np.ndarray, opens_file: np.ndarray, kinds: np.ndarray, notes: list[Note]
-) -> None:
+def _by_protocol(cycles: Cycles, rows: np.ndarray, kinds: np.ndarray, notes: list[Note]) -> None:
     """Set the kinds of these rows of a time series."""
     facts = (CAPACITY, "discharge_A", "first_V", "last_V", "discharges", "discharge_steps")
     discharges = list(map(_Discharge, *(cycles[name][rows].tolist() for name in facts)))
@@ -86,7 +89,7 @@ def _by_protocol(
     if varied:
         text = "the discharges follow no one protocol, so all full ones count as ageing"
         notes.append(Guess("capacity", text, _COMPARABLE))
-    odd: list[int] = []
+    opens_file, odd = _opens_file(cycles), list[int]()
     for place, (row, discharge) in enumerate(zip(rows, discharges, strict=True)):
         kind = _kind(discharge, usual)
         if varied and kind == CHECK_UP and discharge.full <= 1:
@@ -116,6 +119,14 @@ def _by_protocol(
         kinds[rows[odd][kinds[rows[odd]] == PARTIAL]] = AGEING
 
 
+def _opens_file(cycles: Cycles) -> np.ndarray:
+    """Marks the first cycle with a discharge in each file."""
+    rows = np.flatnonzero(cycles[CAPACITY] > 0)
+    opens = np.zeros(len(cycles["file"]), bool)
+    opens[rows[np.diff(cycles["file"][rows], prepend=-1) > 0]] = True
+    return opens
+
+
 def _usual(early: list[_Discharge]) -> tuple[_Discharge, float]:
     """An early discharge of the commonest protocol, and the share of the charge that it moved."""
     groups = []
@@ -131,7 +142,7 @@ def _usual(early: list[_Discharge]) -> tuple[_Discharge, float]:
     return first[len(first) // 2], share
 
 
-def _kind(discharge: _Discharge, usual: _Discharge) -> str:
+def _kind(discharge: _Discharge, usual: _Discharge) -> int:
     shortfall = _shortfall(discharge, usual)
     size = discharge.capacity / usual.capacity
     if shortfall > 0.05 and size < 0.1:

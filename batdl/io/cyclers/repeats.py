@@ -42,7 +42,7 @@ def offset(earlier: Export, later: Export) -> float | None:
 
     None if they share none. An export may begin or end in mid-cycle, and may count from 1.
     """
-    (age, capacity), (own_age, own) = measured(earlier), measured(later)
+    (age, capacity), (own_age, own) = earlier.capacities, later.capacities
     if min(len(age), len(own_age)) < 2 or np.abs(capacity - own[1]).min() > _CUT / 4 * own[1]:
         return None
     digits = [last_digit(each[:50], 1e-2) for each in (capacity, own)]
@@ -62,7 +62,7 @@ def offset(earlier: Export, later: Export) -> float | None:
 
 def nearly_repeats(earlier: Export, later: Export) -> bool:
     """Whether two exports agree, cycle by cycle, far better than a test's next part would."""
-    (age, capacity), (own_age, own) = measured(earlier), measured(later)
+    (age, capacity), (own_age, own) = earlier.capacities, later.capacities
     _, here, there = np.intersect1d(age, own_age, return_indices=True)
     if len(here) < 2 * _TELLING:
         return False
@@ -79,12 +79,6 @@ def _beyond_chance(shared: np.ndarray, digit: float) -> bool:
     return bool(bits >= _BITS or (len(shared) >= _BITS and len(set(shared)) >= _TELLING))
 
 
-def measured(export: Export) -> tuple[np.ndarray, np.ndarray]:
-    """The ages and capacities of an export's cycles that have a discharge."""
-    known = export.cycles[CAPACITY] > 0
-    return export.cycles["cycle"][known].round(9), export.cycles[CAPACITY][known]
-
-
 def _holds(long: Export, short: Export) -> bool:
     """Whether one export has all the cycles of another."""
     if long.samples and short.samples:
@@ -98,7 +92,9 @@ def _holds(long: Export, short: Export) -> bool:
 
 
 def _same_file(one: Export, other: Export) -> bool:
-    return one.rows == other.rows and filecmp.cmp(one.path, other.path, shallow=False)
+    if one.rows != other.rows or one.capacities[1].tobytes() != other.capacities[1].tobytes():
+        return False
+    return filecmp.cmp(one.path, other.path, shallow=False)
 
 
 def _within(long: Export, short: Export) -> bool:
@@ -110,7 +106,7 @@ def _within(long: Export, short: Export) -> bool:
 
 
 def _varies(export: Export) -> bool:
-    return len(set(measured(export)[1].round(6))) >= _TELLING
+    return len(set(export.capacities[1].round(6))) >= _TELLING
 
 
 def _near(one: tuple[float, float], other: tuple[float, float]) -> bool:

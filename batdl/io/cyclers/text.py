@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
@@ -217,7 +218,7 @@ class _Reader:
                 decimal_point=table.decimal,
             ),
         )
-        if quoted and len(parsed) < sum(map(bool, block.splitlines())):
+        if quoted and _has_more_lines(block, len(parsed)):
             raise pa.ArrowInvalid("A stray quote swallowed some lines.")
         return {index: _whole(parsed[str(index)]) for index in types}
 
@@ -231,6 +232,15 @@ class _Reader:
             elif any(row):
                 writer.writerow((row + [""] * width)[:width])
         return out.getvalue().encode()
+
+
+def _has_more_lines(block: bytes, rows: int) -> bool:
+    """Whether a block has more lines than this, blank ones aside. Counting is the quick test."""
+    ends = np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+    if b"\r" in block:
+        ends += block.count(b"\r") - block.count(b"\r\n")
+    at_most = ends + (not block.endswith((b"\n", b"\r")))
+    return rows < at_most and rows < sum(map(bool, block.splitlines()))
 
 
 def _whole(column: pa.ChunkedArray) -> pa.Array:

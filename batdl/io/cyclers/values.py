@@ -139,7 +139,7 @@ def labels(cells: pa.Array, seen: dict[str, int]) -> np.ndarray:
     coded = pc.dictionary_encode(pc.cast(cells, pa.string()), null_encoding="encode")
     texts = (" ".join((w or "").replace("\0", "").split()) for w in coded.dictionary.to_pylist())
     known = [seen.setdefault(unicodedata.normalize("NFC", text), len(seen)) for text in texts]
-    return np.array(known, int)[_to_numpy(pc.cast(coded.indices, pa.float64())).astype(int)]
+    return np.array(known, np.int32)[_to_numpy(coded.indices, np.int32)]
 
 
 def is_date(cell: str) -> bool:
@@ -195,12 +195,12 @@ def _is_text(cells: pa.Array) -> bool:
     return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
 
 
-def _to_numpy(cells: pa.Array) -> np.ndarray:
-    """A float64 array's values. `Array.to_numpy` would import pandas, which takes far longer."""
+def _to_numpy(cells: pa.Array, kind: type = np.float64) -> np.ndarray:
+    """An array's values. `Array.to_numpy` would import pandas, which takes far longer."""
     if not len(cells):
-        return np.empty(0)
+        return np.empty(0, kind)
     valid, data = cells.buffers()
-    values = np.frombuffer(data, np.float64, len(cells), 8 * cells.offset)
+    values: np.ndarray = np.frombuffer(data, kind, cells.offset + len(cells))[cells.offset :]
     if cells.null_count:
         bits = np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")
         values = np.where(bits[cells.offset : cells.offset + len(cells)], values, np.nan)

@@ -53,7 +53,7 @@ class Contents:
             self.rows += len(next(iter(block.values())))
             limits.check_table_cells(self.rows * len(block))
         self.numbers = {c.index: np.concatenate([[], *read.pop(c.index, ())]) for c in marks}
-        self.labels = {i: np.concatenate([np.empty(0, int), *coded[i]]) for i in seen}
+        self.labels = {i: np.concatenate([np.empty(0, np.int32), *coded[i]]) for i in seen}
         self.words = {index: list(known) for index, known in seen.items()}
 
 

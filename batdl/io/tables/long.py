@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
 from pathlib import Path
 
@@ -72,7 +72,7 @@ def long_readers(path: Path, table: Table, roles: Roles, overrides: Overrides) -
         if min(meanings) < 0 < max(meanings):
             cycles[STATE] = np.array(meanings)[contents.labels[column.index]]
 
-    kept = int(np.isfinite(cycles["cycle"] + cycles[CAPACITY]).sum())
+    kept = int(np.count_nonzero(np.isfinite(cycles["cycle"]) & np.isfinite(cycles[CAPACITY])))
     contents.dropped.check(table, kept, needed)
     notes: list[Note] = [*table.notes, *age.notes(), *assumed]
     if further.counters:
@@ -106,7 +106,7 @@ def long_readers(path: Path, table: Table, roles: Roles, overrides: Overrides) -
         relative=role == "soh",
         dated=age.dated,
     )
-    facts = _facts(steady, table.decimal)
+    facts = _facts(steady, table.decimal, template.facts)
     remedy = _remedy(roles, overrides, cell)
     return {  # in order of name, so that the order of the rows changes nothing
         name: partial(_read, template, age, cells[name], facts[name], own_notes[name], remedy)
@@ -131,18 +131,20 @@ def _read(
     elif age.dated and len(rows):
         started = (float(cycles["cycle"].min()) * values.DAY_S,) * 2
         cycles["cycle"] -= cycles["cycle"].min()
-    facts = replace(facts, age_unit=facts.age_unit or age.unit)
+    facts = facts if facts.age_unit else replace(facts, age_unit=age.unit)
     notes = [*template.notes, *notes]
     own = replace(template, cycles=cycles, facts=facts, notes=notes, started=started)
     return finished(own, remedy)
 
 
-def _facts(texts: Mapping[str, Mapping[str, str]], decimal: str) -> dict[str, Facts | BatdlError]:
+def _facts(
+    texts: Mapping[str, Mapping[str, str]], decimal: str, default: Facts
+) -> dict[str, Facts | BatdlError]:
     """Each cell's facts, or why it has none: one cell's slip does not cost the others."""
     parsed, errors = {}, {}
     for name, own in texts.items():
         try:
-            parsed[name] = parse_facts(own, decimal) if own else Facts()
+            parsed[name] = parse_facts(own, decimal) if own else default
         except BatdlError as error:
             errors[name] = error
     return {**with_numbers(parsed), **errors}
@@ -162,8 +164,9 @@ def _rows_by_cell(
     aged = np.isfinite(age)
     if column:
         labels, words = contents.labels[column.index], contents.words[column.index]
-        real = np.isin(labels, labels[aged])  # and not a footer, or the header again
-        rows = np.flatnonzero(aged | (real & (labels > 0)))
+        real = np.zeros(len(words), bool)  # and not a footer, the header again, or a blank
+        real[labels[aged]], real[0] = True, False
+        rows = np.arange(len(aged)) if aged.all() else np.flatnonzero(aged | real[labels])
         owners = fill_names(labels[rows], column, notes)
         spelled = {words[label]: rows[own] for label, own in rows_by_label(owners).items()}
         strays = _strays(owners, age[rows], words)
@@ -179,12 +182,13 @@ def _rows_by_cell(
     torn = list(table.torn)
     for names, said in cells_among(measured, overrides.listed):
         said += [strays[name] for name in names if name in strays]
-        rows = np.sort(np.concatenate([spelled[name] for name in names]))
+        rows = reduce(np.union1d, map(spelled.__getitem__, names))
+        whole = measured[names[0]] if len(names) == 1 else (age[rows], capacity[rows])
         lost = [texts.get(row) for row in rows.tolist()] if texts else []
         own = [row for row in torn if not column or {*row[column.index :][:1]} & {*names}]
         torn = [row for row in torn if row not in own]
         cells[names[0]] = rows[aged[rows]]
-        own_notes[names[0]] = [*said, *lost_rows(age[rows], capacity[rows], lost), *torn_rows(own)]
+        own_notes[names[0]] = [*said, *lost_rows(*whole, lost), *torn_rows(own)]
     notes += map(str, torn_rows(torn))
     return cells, own_notes
 
@@ -210,7 +214,7 @@ def _ages(contents: Contents, age: Age, capacity: np.ndarray) -> np.ndarray:
     index = age.column.index
     if age.dated:
         return days(contents.words[index], age.column)[contents.labels[index]]
-    return contents.numbers[index] * age.size
+    return contents.numbers[index] if age.size == 1 else contents.numbers[index] * age.size
 
 
 def _cell_column(contents: Contents, named: list[Column], age: np.ndarray) -> Column | None:

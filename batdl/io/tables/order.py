@@ -25,9 +25,9 @@ class RepeatedAgesError(BatdlError):
 
 def in_order(cycles: Cycles, named: bool, notes: list[Note]) -> Cycles:
     """The rows by rising age, one for each. `named` says that they are surely of one cell."""
-    moves = np.diff(cycles["cycle"])
-    if (moves > 0).all():
+    if (cycles["cycle"][1:] > cycles["cycle"][:-1]).all():
         return cycles
+    moves = np.diff(cycles["cycle"])
     if (moves < 0).sum() > 2 * (moves > 0).sum():
         cycles = take(cycles, slice(None, None, -1))
         notes.append("the rows run from newest to oldest: reversed")

@@ -28,11 +28,11 @@ def tidy(cycles: Cycles, unit: str, named: bool, notes: list[Note]) -> Cycles:
         cycles = take(cycles, ~early)
     limits.check_ages(cycles["cycle"], unit)
     cycles = in_order(cycles, named, notes)
-    if (cycles["cycle"] == cycles["cycle"].round()).all():
-        cycles["cycle"] = cycles["cycle"].astype(np.int64)
+    if ((whole := cycles["cycle"].astype(np.int64)) == cycles["cycle"]).all():
+        cycles["cycle"] = whole
     for name in (CAPACITY, CHARGE_CAPACITY):
         if name in cycles:
-            known = np.isfinite(cycles[name])
+            known = slice(None) if (finite := np.isfinite(cycles[name])).all() else finite
             cycles[name][known] = _own(cycles[name][known], cycles["cycle"][known], name, notes)
     return cycles
 
@@ -58,11 +58,11 @@ def _from_steps(steps: Cycles, notes: list[Note]) -> Cycles:
 
 def _own(capacity: np.ndarray, age: np.ndarray, name: str, notes: list[Note]) -> np.ndarray:
     """Each cycle's own capacity, from a column that may be negative or a running total."""
-    if (capacity < 0).sum() > (capacity > 0).sum():
+    if np.count_nonzero(capacity < 0) > np.count_nonzero(capacity > 0):
         notes.append(f"{name} is negative: its sign was dropped")
         capacity = -capacity
-    rises = np.diff(capacity)
-    if len(rises) < 2 or (rises >= 0).mean() < 0.9 or age.dtype.kind != "i":
+    rises = capacity[1:] - capacity[:-1]
+    if len(rises) < 2 or np.count_nonzero(rises >= 0) / len(rises) < 0.9 or age.dtype.kind != "i":
         return capacity
     gains = np.where(rises >= 0, rises / np.diff(age), capacity[1:])  # a total may start again
     usual = np.median(gains[:9])

@@ -6,6 +6,7 @@ import pytest
 
 from batdl import cell as names
 from batdl.errors import BatdlError
+from batdl.io.cyclers.kinds import CHECK_UP
 from batdl.io.importer import read_cells
 from tests.io.cyclers.exports import (
     CAPACITIES,
@@ -49,7 +50,7 @@ def test_two_discharges_under_one_number_are_never_summed(tmp_path):
     twice = [[*cycle(2, current=a), *cycle(1.99, current=b)] for a, b in ((0.2, 0.4), (0.4, 1))]
     rates = [cycle(2, current=0.2), *twice, *(cycle(1.9, current=a) for a in (1, 2, 4, 6))]
     cycles = history(save(series(rates)[PLAIN], tmp_path / "a.csv")).cycles
-    assert list(cycles["kind"] == "check-up") == [False, True, True, False, False, False, False]
+    assert list(cycles["kind"] == CHECK_UP) == [False, True, True, False, False, False, False]
     assert cycles[names.CAPACITY].max() == pytest.approx(2, rel=1e-3)
 
 

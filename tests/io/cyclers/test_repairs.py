@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from batdl import cell as names
 from batdl.errors import BatdlError
 from batdl.io.cyclers import samples, steps
+from batdl.io.cyclers.kinds import KIND_NAMES
 from tests.io.cyclers.exports import (
     CAPACITIES,
     PLAIN,
@@ -197,7 +198,7 @@ def test_only_ordinary_cycles_enter_the_channels(tmp_path):
     ]
     numbers = [1, 2, 3, 4, 5, 6, 7, 8, 9, 20, 21, 22]
     path = save(series([each for _, each in plan], numbers)[PLAIN], tmp_path / "a.csv")
-    assert list(history(path).cycles["kind"]) == [kind for kind, _ in plan]
+    assert [KIND_NAMES[kind] for kind in history(path).cycles["kind"]] == [kind for kind, _ in plan]
     cell = read(path)
     assert_capacities(cell, [2, 2, 2, 2.01, 1.9, 1.9], [2, 3, 4, 8, 20, 21])
     assert cell[names.CAPACITY_CURVE].at(8)[-1] == pytest.approx(2, rel=1e-3)
