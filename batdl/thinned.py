@@ -1,4 +1,4 @@
-"""Capacity records of any length as arrays of one size, which simulated and real cells share."""
+"""Capacity records of any length, averaged into arrays of one size for the campaign transformer."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 
 ROWS = 48
-"""The most rows that a thinned record has."""
+"""A limit: the rows of a thinned record. The shipped weights depend on it and on `SPACING`."""
 
 SPACING = 1.5
-"""Row k of n lies near (k / n) to this power along the record, so the start is finer."""
+"""A prior: row k of n lies at the share (k / n)^SPACING of the record, so the start is finer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +32,9 @@ class Records(_Arrays):
     """Thinned records. A short one repeats its last row; a finished one ends at (life, 0).
 
     Attributes:
-        age, margin: (..., ROWS). The margin is the capacity above end of life, over nominal.
-        count: (...), the measurements that the record had.
-        finished: (...).
+        age, margin: (..., ROWS). The margin is (capacity − end-of-life capacity) / nominal.
+        count: (...), the number of measurements before thinning.
+        finished: (...), whether the cell has reached end of life.
     """
 
     age: np.ndarray
@@ -45,7 +45,7 @@ class Records(_Arrays):
 
 @dataclass(frozen=True, eq=False)
 class Labels(_Arrays):
-    """What is known of cells before their test. An unknown code is -1, and a number NaN.
+    """What is known of cells before their test. An unknown code is -1, an unknown number NaN.
 
     Attributes:
         protocol, batch: (...) codes.
@@ -60,7 +60,7 @@ class Labels(_Arrays):
 
 
 def bin_edges(count: np.ndarray) -> np.ndarray:
-    """(..., ROWS + 1): the rows at which the bins of records of these lengths begin and end."""
+    """(..., ROWS + 1): the row at which each bin starts, for records of `count` rows."""
     steps = np.arange(ROWS + 1)
     spare = np.maximum(count[..., None] - ROWS, 0)
     return np.asarray(
@@ -69,10 +69,11 @@ def bin_edges(count: np.ndarray) -> np.ndarray:
 
 
 def thin(age: np.ndarray, margin: np.ndarray, count: np.ndarray) -> Records:
-    """One running cell's record as it stood after each of these numbers of rows.
+    """A thinned record of a running cell's first `count` rows, for each value of `count`.
 
-    A bin's rows are averaged. The last bin is carried to the last age along the last bins' slope,
-    and the last row counts as the median of three on that slope, since nothing confirms it yet.
+    The rows in each bin are averaged. In a record of more than `ROWS` rows, the last bin is then
+    extrapolated to the last age along the slope of the last three bins. The last row may be an
+    outlier that no later row reveals, so it is replaced by the detrended median of the last three.
     """
     edges = bin_edges(count).astype(int)
     start = np.minimum(edges[:, :-1], count[:, None] - 1)

@@ -14,13 +14,13 @@ from batdl.features.covariates import Covariates
 from batdl.features.selection import pearson
 
 STEPS = 25
-"""The equal parts of the early window. A series has its mean over each."""
+"""A prior: the early window is cut into so many equal parts, and a series is averaged in each."""
 
-_SAMPLES_PER_STEP = 4
-_LEAST_SHARE_WITH_CURVES = 0.5
-_LIMIT = 3.0  # on a scaled input: asinh of ten standard deviations
+_SAMPLES_PER_STEP = 4  # a limit on the work of that average
+_LEAST_SHARE_WITH_CURVES = 0.5  # a limit: Q(V) is read if this share of training cells has it
+_MAX_SCALED = 3.0  # a limit on a scaled input: asinh of ten standard deviations
 _CURVE_SERIES = ("mean of ΔQ(V)", "log variance of ΔQ(V)")
-_LEAST_VARIANCE = 1e-8  # of ΔQ(V) as a share of nominal capacity: about a cycler's noise
+_LEAST_VARIANCE = 1e-8  # a prior: about a cycler's noise in ΔQ(V) / nominal capacity
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Scale:
     """asinh((x - mean) / std) of the columns that varied among the training cells; 0 if unknown.
 
     Attributes:
-        names, columns: Of those columns.
+        names, columns: The names and the indices of those columns.
     """
 
     names: Sequence[str]
@@ -38,7 +38,7 @@ class Scale:
 
     @classmethod
     def of(cls, names: Sequence[str], values: np.ndarray) -> Scale:
-        """For (..., columns) values. The first column is kept even if it never varied."""
+        """Fit to (..., columns) values. The first column is kept even if it never varied."""
         known = np.ma.masked_invalid(values.reshape(-1, len(names)))
         mean, std = known.mean(axis=0).filled(0.0), known.std(axis=0).filled(0.0)
         varies = std > 1e-6 * np.abs(mean) + 1e-12
@@ -47,7 +47,7 @@ class Scale:
             [names[i] for i in kept.tolist()], kept, mean[kept], np.where(varies, std, 1.0)[kept]
         )
 
-    def without_weakest(
+    def most_correlated(
         self, names: Sequence[str], scaled: np.ndarray, target: np.ndarray, most: int
     ) -> Scale:
         """Of the columns with these names, keep the `most` that correlate best with the target."""
@@ -59,7 +59,7 @@ class Scale:
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         scaled = np.arcsinh((values[..., self.columns] - self.mean) / self.std)
-        return np.asarray(np.clip(np.nan_to_num(scaled), -_LIMIT, _LIMIT))
+        return np.asarray(np.clip(np.nan_to_num(scaled), -_MAX_SCALED, _MAX_SCALED))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class AgeGrid:
 
     @classmethod
     def of(cls, cells: Sequence[Cell], window: float) -> AgeGrid:
-        """For training cells that are cut and repaired."""
+        """Fit to training cells that are cut and repaired."""
         covariates = Covariates.of(cells)
         have = [CAPACITY_CURVE in cell and len(cell[CAPACITY_CURVE]) > 1 for cell in cells]
         curves = bool(np.mean(have) >= _LEAST_SHARE_WITH_CURVES)
@@ -119,7 +119,7 @@ class AgeGrid:
 
     @property
     def summary_names(self) -> list[str]:
-        """Of the columns of `summary`."""
+        """The names of the columns of `summary`."""
         kinds = ("change in", "late change in")
         changes = [f"{kind} {name}" for kind in kinds for name in self.series.names]
         return [*changes, *self.constants.names]
@@ -134,14 +134,14 @@ class AgeGrid:
         series, constants = self.measure(cells).values()
         return np.hstack([series[:, -1], series[:, -1] - series[:, STEPS // 2], constants])
 
-    def narrowed(self, cells: Sequence[Cell], log_life: np.ndarray, most: int) -> AgeGrid:
-        """Of further channels, keep the `most` series and first values that best tell life."""
+    def with_best_channels(self, cells: Sequence[Cell], log_life: np.ndarray, most: int) -> AgeGrid:
+        """Keep the `most` further channels, by correlation with life, in each kind of input."""
         (series, constants), names = self.measure(cells).values(), self.covariates.channels
         firsts = [f"first {name}" for name in names]
         return replace(
             self,
-            series=self.series.without_weakest(names, series[:, -1], log_life, most),
-            constants=self.constants.without_weakest(firsts, constants, log_life, most),
+            series=self.series.most_correlated(names, series[:, -1], log_life, most),
+            constants=self.constants.most_correlated(firsts, constants, log_life, most),
         )
 
     def missing(self, cell: Cell) -> list[str]:
@@ -172,11 +172,12 @@ def _measure(
 def _on_grid(cell: Cell, name: str, window: float) -> tuple[np.ndarray, np.ndarray]:
     """A channel's first row, (columns,), and its change since then, (STEPS, columns).
 
-    Rows are joined by straight lines. After the last, the channel goes on at its mean rate, for at
-    most as long as it was measured: the day of a last check-up should not pass for a rate of fade.
+    Rows are interpolated linearly. After the last, the channel is extrapolated at its mean rate,
+    for at most as long as it was measured. Otherwise an early last check-up would look like a
+    slow fade.
     """
-    shaped = name in cell and (name == CAPACITY_CURVE or cell[name].values.ndim == 1)
-    channel = smoothed(cell[name], cell.age_unit) if shaped else Channel(np.empty(0), np.empty(0))
+    usable = name in cell and (name == CAPACITY_CURVE or cell[name].values.ndim == 1)
+    channel = smoothed(cell[name], cell.age_unit) if usable else Channel(np.empty(0), np.empty(0))
     if not len(channel):
         return np.full(1, np.nan), np.full((STEPS, 1), np.nan)
     unit = cell.nominal_Ah if name in (CAPACITY, CAPACITY_CURVE) else 1.0

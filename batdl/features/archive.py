@@ -22,13 +22,14 @@ class Archive:
         self.ends = np.array([each.fade.life or each.fade.last_cycle for each in examples], float)
 
     def record(self, index: int, until: float) -> Records:
+        """A cell's thinned record up to this age, or up to its life if that comes first."""
         cell, life = self.examples[index].cell, self.examples[index].fade.life
         if life is not None and life <= until:
             return whole_record(cell, life, self.eol_fraction)
         return records_at(cell, np.array([until]), self.eol_fraction)
 
     def age_at(self, index: int, margins: np.ndarray, after: float) -> np.ndarray:
-        """When a cell, beyond this age, fell to these margins above end of life; NaN if not yet."""
+        """The first age from `after` at each margin above end of life; NaN if not reached."""
         cell, life = self.examples[index].cell, self.examples[index].fade.life
         capacity = cell[CAPACITY]
         later = capacity.rows((capacity.cycle >= after) & (capacity.cycle < (life or np.inf)))
@@ -41,7 +42,7 @@ class Archive:
 class ArchiveCampaigns:
     """Random campaigns of an archive's cells, with the methods of `SimulatedCampaigns`.
 
-    A running cell's `life` is its last age. It teaches the levels that it has reached.
+    A running cell's `life` is its last age. It is a label only for the levels that it has reached.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""One vector for each charge: how much time it spent, and charge it passed, at which levels."""
+"""One vector for each charge: the time spent and the charge passed in bands of each channel."""
 
 from __future__ import annotations
 
@@ -9,19 +9,20 @@ import numpy as np
 
 from batdl.features.charges import Minutes
 
-_NARROWEST_BAND = 0.02  # of a channel's range
-_LEAST_VARIANCE = 1e-3  # of a direction, among features of variance 1
+_NARROWEST_BAND = 0.02  # a limit, as a share of a channel's range
+_LEAST_VARIANCE = 1e-3  # a limit: whitening damps a direction with less variance than this
 
 
 @dataclass(frozen=True, eq=False)
 class ChargeSummary:
-    """Sums over a charge's minutes, whitened. It does not matter at which minute a thing happened,
-    so a protocol that was never trained on is described in the same terms as those that were.
+    """Whitened sums over a charge's minutes.
+
+    The sums ignore the order of the minutes, so they also describe a protocol that is new.
 
     Attributes:
         knots: For each channel, current first, the edges of bands with equally many minutes.
-            The highest band of current is left out: it tells of the protocol, not of the cell.
-        mean, whitening: Take the sums to uncorrelated features of unit variance.
+            The highest band of current is left out: it depends on the protocol, not on health.
+        mean, whitening: Transform the sums into uncorrelated features of unit variance.
     """
 
     knots: Sequence[np.ndarray]
@@ -51,6 +52,7 @@ class ChargeSummary:
 
 
 def _knots(values: np.ndarray, bands: int) -> np.ndarray:
+    """Evenly spaced quantiles of the values, less those that would make too narrow a band."""
     low, *levels = np.quantile(values.astype(float), np.linspace(0, 1, bands + 1))
     knots = [low]
     for level in levels:
@@ -60,6 +62,7 @@ def _knots(values: np.ndarray, bands: int) -> np.ndarray:
 
 
 def _sums(record: Minutes, knots: Sequence[np.ndarray]) -> np.ndarray:
+    """(cycles, sums): the minutes and the charge, in total and above each band."""
     values = record.values.astype(float)
     ramps = [  # 0 below a band and 1 above it
         np.clip((values[..., channel, None] - edges[:-1]) / np.diff(edges), 0, 1)

@@ -12,14 +12,14 @@ import pandas as pd
 from batdl.cell import PROFILE_CURRENT, PROFILE_TIME, Cell
 from batdl.preprocess.repair import list_cycles
 
-STEP_S = 60.0
+STEP_S = 60.0  # the thesis's time step
 
-# A charge is compared with the median of the ones before it, never with a later one.
+# Limits that mark a charge as interrupted. They refer to the median of the charges before it.
 _EARLIER_CHARGES = 9
-_LEAST_CHARGE = 0.8  # of theirs
-_MOST_DURATION = 1.5  # times theirs
-_MOST_EXTRA_PAUSE_S = 120.0
-_IDLE_CURRENT = 0.005  # of the charge's greatest
+_MIN_CHARGE_RATIO = 0.8
+_MAX_DURATION_RATIO = 1.5
+_MAX_EXTRA_PAUSE_S = 120.0
+_IDLE_CURRENT = 0.005  # a limit: under this share of the charge's peak current, it is paused
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ def samples(cell: Cell, name: str) -> np.ndarray:
 
 
 def elapsed_s(cell: Cell) -> np.ndarray:
-    """(cycles, samples) seconds since each charge began. A clock that jumps back is waited for."""
+    """(cycles, samples) seconds since each charge began, made non-decreasing."""
     time = samples(cell, PROFILE_TIME)
     return np.maximum.accumulate(time - time[:, :1], axis=1)
 
@@ -65,7 +65,7 @@ def integral(values: np.ndarray, over: np.ndarray) -> np.ndarray:
 
 
 def sound_charges(cell: Cell, names: Sequence[str]) -> Cell:
-    """Only these profiles, without the charges that were interrupted. Its notes list those.
+    """The cell with only these profiles, less its interrupted charges, which its notes list.
 
     A charge was interrupted if it paused for longer, took far longer, or put in far less than the
     charges before it. A rest that the protocol plans is in every charge, and so does not count.
@@ -106,9 +106,10 @@ def _only(cell: Cell, cycles: np.ndarray) -> Cell:
 
 
 def _interrupted(cell: Cell) -> np.ndarray:
+    """(cycles,) true for each charge that is empty or breaks one of the limits above."""
     time, current = elapsed_s(cell), samples(cell, PROFILE_CURRENT)
     idle = current < _IDLE_CURRENT * current.max(axis=1, keepdims=True)
-    facts = pd.DataFrame(
+    totals = pd.DataFrame(
         {
             "charge": integral(current, time)[:, -1],
             "duration": time[:, -1],
@@ -116,12 +117,12 @@ def _interrupted(cell: Cell) -> np.ndarray:
         }
     )
     measured = [np.isfinite(each.values).any(axis=1) for each in cell.channels.values()]
-    whole = np.all(measured, axis=0) & (facts.charge > 0) & (facts.duration >= 1)
-    usual = facts[whole].rolling(_EARLIER_CHARGES, min_periods=1).median().shift()
-    usual = usual.reindex(facts.index)
+    whole = np.all(measured, axis=0) & (totals.charge > 0) & (totals.duration >= 1)
+    usual = totals[whole].rolling(_EARLIER_CHARGES, min_periods=1).median().shift()
+    usual = usual.reindex(totals.index)
     return np.asarray(
         ~whole
-        | (facts.charge < _LEAST_CHARGE * usual.charge)
-        | (facts.duration > _MOST_DURATION * usual.duration)
-        | (facts.pause > usual.pause + _MOST_EXTRA_PAUSE_S)
+        | (totals.charge < _MIN_CHARGE_RATIO * usual.charge)
+        | (totals.duration > _MAX_DURATION_RATIO * usual.duration)
+        | (totals.pause > usual.pause + _MAX_EXTRA_PAUSE_S)
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from batdl.cell import CAPACITY_CURVE, Cell
 
-FIRST_CYCLE = 2  # the first discharge is absent from public data, and often unlike the rest
+FIRST_CYCLE = 2  # as in Severson et al.: cycle 1 is absent from public data, and often unusual
 
 
 def delta_q_sequences(cell: Cell, early_cycles: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Training examples for the campaign transformer: campaigns, cut where a lab might ask."""
+"""Training examples for the campaign transformer: campaigns, cut at random ages."""
 
 from __future__ import annotations
 
@@ -11,13 +11,14 @@ from batdl.simulate.prior.plan import Draws
 from batdl.thinned import Labels, Records
 
 LEVELS = (0.93, 0.82, 0.65, 0.42, 0.2, 0.0)
-"""The shares of its present margin above end of life to which a cell's fall is forecast."""
+"""A prior: the network forecasts when these shares of a cell's present margin will be left."""
 
 MOST_CELLS = 96
-"""The largest campaign that the network is trained on."""
+"""A limit: the largest campaign that the network is trained on."""
 
-_MOST_QUERIES = 16  # of one campaign: more would mostly repeat what these teach
-_RATIOS = (0.003, 300.0)  # limits of the age still to go, over the age
+_MAX_QUERIES = 16  # a limit: more queries from one campaign would add little
+_RATIO_LIMITS = (0.003, 300.0)  # limits on the target before its logarithm: age still to go / age
+_MAX_BASELINE = 1.5  # a limit on the linear estimate of that logarithm, which the network corrects
 
 
 class Campaigns(Protocol):
@@ -40,7 +41,7 @@ def network_inputs(
         "context": cell_tokens(context),
         "pairs": pair_tokens(queries, context, related),
         "visible": visible & (context.count > 1)[:, None],
-        "baseline": np.minimum(queries.linear_life[..., 2], 1.5),
+        "baseline": np.minimum(queries.recent_linear_life, _MAX_BASELINE),
     }
 
 
@@ -65,8 +66,8 @@ def episodes(campaigns: Campaigns, rng: np.random.Generator) -> dict[str, np.nda
 
 
 def query_count(cells: int) -> int:
-    """How many cells of a campaign are forecast. Some of them have usually died."""
-    return min(-(-5 * cells // 6), _MOST_QUERIES)
+    """How many cells of a campaign are forecast: five in six, since some have usually died."""
+    return min(-(-5 * cells // 6), _MAX_QUERIES)
 
 
 def level_margins(margin: np.ndarray) -> np.ndarray:
@@ -77,12 +78,12 @@ def level_margins(margin: np.ndarray) -> np.ndarray:
 def targets(reached: np.ndarray, age: np.ndarray, usable: np.ndarray) -> dict[str, np.ndarray]:
     """`target` and `known`, from the (..., LEVELS) ages at which queries reached the levels."""
     ratio = reached / age[..., None] - 1
-    target = np.log(np.clip(np.nan_to_num(ratio), *_RATIOS), dtype=np.float32)
+    target = np.log(np.clip(np.nan_to_num(ratio), *_RATIO_LIMITS), dtype=np.float32)
     return {"target": target, "known": usable[..., None] & np.isfinite(ratio)}
 
 
 def _ages(draw: Draws, life: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's age as context, and as a query. The shares are priors of when labs ask."""
+    """Each cell's age as context, and as a query. The numbers are priors of when labs forecast."""
     cells, lives = life.shape[1], np.sort(life, axis=1)
     before_any_death = lives[:, :1] * draw.log_uniform(0.12, 1.1)
     deaths = (0.8 * cells * draw.uniform(0, 1) ** 1.7).astype(int)

@@ -1,4 +1,4 @@
-"""A planned charge: the C-rate at each state of charge, which is all that a planner decides."""
+"""A planned charge: the C-rate at each state of charge, from a protocol's name or a charge."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ import numpy as np
 from batdl.cell import PROFILE_CURRENT, Cell
 from batdl.features.charges import elapsed_s, integral, samples
 
-BINS = 100
+BINS = 100  # one for each percent of state of charge
 _EDGES = np.linspace(0, 1, BINS + 1)
 
-# In both notations the named steps end at 80% state of charge, and 1C does the rest.
+# As in Severson and Attia et al., the named steps end at 80% state of charge, and 1C follows.
 _FAST_END, _FINISH_C = 0.8, 1.0
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _TWO_STEPS = re.compile(rf"{_NUMBER}C\({_NUMBER}%\)-{_NUMBER}C?(?:-newstructure)?")
@@ -42,7 +42,7 @@ def measured_rates(cell: Cell) -> np.ndarray:
 
 
 def planned_rates(cell: Cell) -> np.ndarray:
-    """The plan that a cell's protocol names or, failing that, that its first charge followed."""
+    """The plan that a cell's protocol names, or else the rates of its first charge."""
     rates = named_rates(cell.protocol)
     return measured_rates(cell) if rates is None else rates
 

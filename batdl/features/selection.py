@@ -1,4 +1,4 @@
-"""Which features go with life: Pearson's coefficient and forward selection (Yao, 3.3 and 4.1)."""
+"""Feature selection: Pearson's coefficient and forward selection (Yao, sections 3.3 and 4.1)."""
 
 from __future__ import annotations
 

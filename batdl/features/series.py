@@ -10,8 +10,12 @@ import numpy as np
 from batdl.cell import CAPACITY_CURVE, MAX_TEMPERATURE, RESISTANCE, TEMPERATURE_CURVE, Cell
 from batdl.features.summary import reference_cycle
 
-# The small numbers added before a logarithm are about the noise of each measurement.
-_RESISTANCE_REFERENCE = 4
+_RESISTANCE_REFERENCE = 4  # the cycle that resistance is compared with
+
+# Priors: floors under the logarithms, at about the noise of each measurement.
+_DELTA_Q_VARIANCE_FLOOR = 1e-8
+_DELTA_Q_FLOOR = 1e-3
+_DELTA_T_VARIANCE_FLOOR = 1e-6
 
 
 def series_cycles(early_cycles: int) -> np.ndarray:
@@ -31,15 +35,15 @@ def delta_q(cell: Cell, early_cycles: int, first: int | None = None) -> np.ndarr
 
 
 def _log_var_delta_q(cell: Cell, early_cycles: int) -> np.ndarray:
-    return np.log(delta_q(cell, early_cycles).var(axis=1) + 1e-8)
+    return np.log(delta_q(cell, early_cycles).var(axis=1) + _DELTA_Q_VARIANCE_FLOOR)
 
 
 def _log_min_delta_q(cell: Cell, early_cycles: int) -> np.ndarray:
-    return np.log(np.abs(delta_q(cell, early_cycles).min(axis=1)) + 1e-3)
+    return np.log(np.abs(delta_q(cell, early_cycles).min(axis=1)) + _DELTA_Q_FLOOR)
 
 
 def _log_delta_resistance(cell: Cell, early_cycles: int) -> np.ndarray:
-    """A signed logarithm, of the change since cycle 4 in percent: resistance often falls."""
+    """sign(x) ln(1 + |x|), for the change x since cycle 4 in percent, which may be negative."""
     at = cell[RESISTANCE].at
     percent = 100 * (at(series_cycles(early_cycles)) / at(_RESISTANCE_REFERENCE) - 1)
     return np.sign(percent) * np.log1p(np.abs(percent))
@@ -50,12 +54,13 @@ def _delta_max_temperature(cell: Cell, early_cycles: int) -> np.ndarray:
 
 
 def _log_var_delta_temperature(cell: Cell, early_cycles: int) -> np.ndarray:
-    return np.log(change(cell, TEMPERATURE_CURVE, early_cycles).var(axis=1) + 1e-6)
+    variance = change(cell, TEMPERATURE_CURVE, early_cycles).var(axis=1)
+    return np.log(variance + _DELTA_T_VARIANCE_FLOOR)
 
 
 @dataclass(frozen=True)
 class Series:
-    """The cell's channel that a series is made from, and how."""
+    """The channel that a series is computed from, and the function that computes it."""
 
     source: str
     of: Callable[[Cell, int], np.ndarray]

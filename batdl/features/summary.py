@@ -25,7 +25,7 @@ def _log(value: float, floor: float) -> float:
     return float(np.log10(max(abs(value), floor)))
 
 
-class _Early:
+class _EarlyWindow:
     """The early cycles of one cell, as the features read them."""
 
     def __init__(self, cell: Cell, early_cycles: int) -> None:
@@ -46,15 +46,17 @@ class _Early:
         return float(np.mean(((self.delta_q - self.delta_q.mean()) / spread) ** order))
 
     def fade_line(self) -> np.ndarray:
+        """The slope and the intercept of the least-squares line of health against cycle."""
         return np.polyfit(self.cycles, self.health(), 1)
 
 
 @dataclass(frozen=True)
 class _Feature:
     channel: str
-    of: Callable[[_Early], np.ndarray | float]
+    of: Callable[[_EarlyWindow], np.ndarray | float]
 
 
+# The floors under the logarithms are priors.
 _FEATURES = {
     "log_min_delta_q": _Feature(CAPACITY_CURVE, lambda c: _log(c.delta_q.min(), 5e-4)),
     "log_var_delta_q": _Feature(CAPACITY_CURVE, lambda c: _log(c.delta_q.var(), 1e-9)),
@@ -121,5 +123,5 @@ def feature_channels(names: Iterable[str]) -> tuple[str, ...]:
 
 def summary_features(cells: Sequence[Cell], names: Sequence[str], early_cycles: int) -> np.ndarray:
     """(cells, features) for cells that are already cut and repaired."""
-    windows = [_Early(cell, early_cycles) for cell in cells]
+    windows = [_EarlyWindow(cell, early_cycles) for cell in cells]
     return np.array([[_FEATURES[name].of(early) for name in names] for early in windows], float)

@@ -113,10 +113,10 @@ class NeuralLifeModel(NeuralLifeBase):
     """A linear head on any `encoder`, which is built from the shapes of its `inputs`.
 
     Attributes:
-        scaling: What the network learns: log life `standardized`, `log10` of life as it is, or
-            that less its mean, `centred_log10`. The last two scale the curves without centring.
-        init: The first weights: as `pytorch` or `sklearn` draws them, or PyTorch's with a
-            `zero_head`, so that little of the random start outlasts training.
+        scaling: The target. `standardized` is the z-score of log life, `log10` is log10 of life,
+            and `centred_log10` subtracts its mean. The last two do not centre the input curves.
+        init: The initial weights, drawn as `pytorch` or `sklearn` does. `zero_head` is `pytorch`
+            with a last layer of zeros, which makes the result depend less on the seed.
         l2_penalty: scikit-learn's `alpha`. Unlike weight decay, it leaves the biases free.
     """
 

@@ -29,8 +29,8 @@ from batdl.training.context import Context
 from batdl.training.fit import TrainingJob
 from batdl.training.task import Task
 
-_MOST_KEPT_OF_A_GRID = 12  # a limit: as many codes as the paper keeps
-_MOST_FURTHER_CHANNELS = 3  # a limit: the paper has three series besides those of Q(V)
+_MAX_CODES_ON_GRID = 12  # a limit: as many codes as the paper keeps
+_MAX_FURTHER_CHANNELS = 3  # a limit: the paper has three series besides those of Q(V)
 
 
 class AutoencoderTask(Task):
@@ -62,13 +62,13 @@ class AutoencoderTask(Task):
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """What the training cells showed.
+    """The results of code selection on the training cells, which the report shows.
 
     Attributes:
         order, errors: The codes as forward selection added them, and the error after each.
         correlations: Between the codes and, in the last row and column, the life.
         unexplained: (channels,) the share of each channel's variance that its codes lose.
-        cell_ids, series, reconstructions: Of the shortest-lived and the longest-lived cell.
+        cell_ids, series, reconstructions: For the shortest-lived and the longest-lived cell.
     """
 
     order: np.ndarray
@@ -126,9 +126,9 @@ class AutoencoderModel(PaperModel, NeuralLifeBase):
         return self._grid.ages if self._grid else series_cycles(self.early_cycles)
 
     def _new_grid(self, train: list[Example]) -> AgeGrid:
-        """Forward selection among the codes of many channels would mostly select noise."""
+        """The grid with few further channels: among many, forward selection would pick noise."""
         cells, log_life = [each.cell for each in train], np.log([each.life for each in train])
-        return super()._new_grid(train).narrowed(cells, log_life, _MOST_FURTHER_CHANNELS)
+        return super()._new_grid(train).with_best_channels(cells, log_life, _MAX_FURTHER_CHANNELS)
 
     def _features(self, cells: list[Cell]) -> Batch:
         if self._grid:
@@ -161,7 +161,7 @@ class AutoencoderModel(PaperModel, NeuralLifeBase):
         life, seed = cells["life"], cells["seed"]
         codes = self._task.infer(train)
         folds = cv_folds(len(life), folds=10, repeats=3, seed=seed)
-        most = _MOST_KEPT_OF_A_GRID if self._grid else None
+        most = _MAX_CODES_ON_GRID if self._grid else None
         order, errors = forward_selection(codes, np.log(life), folds, most)
 
         shown = [int(life.argmin()), int(life.argmax())]
@@ -181,6 +181,7 @@ class AutoencoderModel(PaperModel, NeuralLifeBase):
 
     @property
     def _kept(self) -> np.ndarray:
+        """The indices of the codes that the head reads."""
         order, errors = self._analysis.order, self._analysis.errors
         if self.select:
             return order[: errors.argmin() + 1]

@@ -1,1 +1,1 @@
-"""Simulated cells for the demo and the tests."""
+"""Simulated cells and campaigns, for the demo, the tests and pretraining."""

@@ -14,8 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 FAST_CHARGE_END = 0.8  # state of charge at which the two fast steps give way to 1C
-_LAST_HEALTH = 0.74
-_MOST_CYCLES = 4000
+
+# Limits: a simulation ends at this share of nominal capacity, or after this many cycles.
+_FINAL_HEALTH = 0.74
+_MAX_CYCLES = 4000
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Protocol:
         return np.select(steps, [self.first_C, self.second_C], 1.0)
 
     def stress(self) -> float:
-        """Damage per charge, 1 at 4.5C: it grows with the rate, and more so in a fuller anode."""
+        """Damage per charge: the mean of (C-rate / 4.5)^2.6, weighted towards a full anode."""
         charge = np.linspace(0, FAST_CHARGE_END, 80, endpoint=False)
         return float(np.average((self.rate(charge) / 4.5) ** 2.6, weights=0.4 + charge))
 
@@ -59,15 +61,15 @@ def age(
         wear: A factor on the rate at which the anode loses material.
     """
     stress = protocol.stress()
-    warmth = np.exp((ambient_C + 4 * stress - 34) / 18)
-    interphase_rate = 9e-4 * warmth * rng.lognormal(0, 0.12)
+    temperature_factor = np.exp((ambient_C + 4 * stress - 34) / 18)
+    interphase_rate = 9e-4 * temperature_factor * rng.lognormal(0, 0.12)
     cracking_rate = 3.3e-4 * stress * rng.lognormal(0, 0.14) * wear
     plating_rate = 0.012 * rng.lognormal(0, 0.25)
     lithium, anode = rng.normal(0.985, 0.007), rng.normal(1.17, 0.012)
     overhang, resistance = rng.normal(0.011, 0.002), rng.lognormal(0, 0.03)
 
     states: list[tuple[float, float, float]] = []
-    while lithium > _LAST_HEALTH and len(states) < _MOST_CYCLES:
+    while lithium > _FINAL_HEALTH and len(states) < _MAX_CYCLES:
         states.append((lithium, anode, resistance))
         trapped = interphase_rate / (2 * np.sqrt(len(states)))
         cracked = cracking_rate * anode

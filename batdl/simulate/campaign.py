@@ -10,17 +10,18 @@ from batdl.cell import CAPACITY, RESISTANCE, Cell, Channel
 from batdl.simulate.ageing import Protocol, age
 from batdl.simulate.measurement import NOMINAL_AH, readings
 
-TODAY = 900
-SPEC = 1100
+# These constants are the demo's invented test plan.
+TODAY = 900  # cycles since the first cells started
+SPEC = 1100  # the life that a cell must reach
 
-_ELECTROLYTES = {"A": 1.0, "B": 0.75}  # their wear
+_ELECTROLYTES = {"A": 1.0, "B": 0.75}  # each one's factor on the anode's rate of wear
 _PLAN = list(product((25, 35, 45), (3.5, 4.5), _ELECTROLYTES))
-_DOUBLING_C = 22  # wear doubles with this much more heat
-_STARTS = (0, 0, 0, 300, 650)  # each test's replicates begin as channels come free
+_DOUBLING_C = 22  # the rise in temperature that doubles that rate
+_STARTS = (0, 0, 0, 300, 650)  # the cycle of the campaign at which each replicate starts
 
 
 def simulate_campaign(now: float = TODAY, n_cells: int = 60, seed: int = 0) -> list[Cell]:
-    """The cells that have begun, with what they have shown `now` cycles after the first began."""
+    """The cells that have started, with their records `now` cycles after the first started."""
     cells = []
     for index in range(n_cells):
         replicate, test = divmod(index, len(_PLAN))

@@ -9,6 +9,7 @@ from batdl.errors import BatdlError
 from batdl.simulate.ageing import Protocol, age
 from batdl.simulate.measurement import NOMINAL_AH, measure
 
+# The demo's invented test plan.
 _AMBIENT_C = (30.0, 31.0, 29.5)  # one for each batch
 _CELLS_PER_PROTOCOL = 3
 

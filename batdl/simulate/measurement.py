@@ -8,12 +8,13 @@ from batdl import cell as names
 from batdl.cell import Channel
 from batdl.simulate.ageing import FAST_CHARGE_END, Ageing, Protocol
 
+# Priors: they imitate a small LFP cell and its test, and are fitted to nothing.
 NOMINAL_AH = 1.1
 _RESISTANCE_OHM = 0.017
-_OVERPOTENTIAL = 2.4  # the drop under a lasting load, over the drop in a short pulse
+_OVERPOTENTIAL = 2.4  # the voltage drop under a lasting load, divided by that in a short pulse
 _DISCHARGE_C = 4.0
 _VOLTAGE_V = np.linspace(3.5, 2.0, 250)
-_TOP_V = 3.6
+_MAX_V = 3.6
 _CURVE_CYCLES = 200
 _CHARGE_SAMPLES = 64
 
@@ -25,15 +26,15 @@ def measure(
     count = len(state.cycle)
     chamber, ohms, capacity = readings(state, ambient_C, rng)
     profiles = _charges(state, protocol, ohms, chamber, rng)
-    time, warmth = profiles[names.PROFILE_TIME], profiles[names.PROFILE_TEMPERATURE]
+    time, temperature = profiles[names.PROFILE_TIME], profiles[names.PROFILE_TEMPERATURE]
     summaries = {
         names.CAPACITY: capacity,
         names.CHARGE_CAPACITY: capacity + rng.normal(4e-4, 2e-4, count),
         names.RESISTANCE: ohms * rng.normal(1, 0.002, count),
         names.CHARGE_TIME: time[:, -1].astype(float),
         names.MIN_TEMPERATURE: chamber,
-        names.MEAN_TEMPERATURE: warmth.mean(axis=1, dtype=float),
-        names.MAX_TEMPERATURE: np.maximum(warmth.max(axis=1), chamber + _heating(1.0, ohms)),
+        names.MEAN_TEMPERATURE: temperature.mean(axis=1, dtype=float),
+        names.MAX_TEMPERATURE: np.maximum(temperature.max(axis=1), chamber + _heating(1.0, ohms)),
     }
     channels = {name: Channel(state.cycle, rows) for name, rows in (summaries | profiles).items()}
     return channels | _discharges(state, ohms, chamber, rng)
@@ -51,8 +52,10 @@ def readings(
     return chamber, ohms, NOMINAL_AH * state.lithium + rng.normal(0, 2.5e-4, count)
 
 
-def _rest_voltage(in_anode: np.ndarray, lithium: np.ndarray, anode: np.ndarray) -> np.ndarray:
-    """A flat cathode less a staged anode, given the lithium that the anode holds."""
+def _open_circuit_voltage(
+    in_anode: np.ndarray, lithium: np.ndarray, anode: np.ndarray
+) -> np.ndarray:
+    """The open-circuit voltage: a flat cathode potential minus a staged anode potential."""
     filling = np.clip(in_anode / anode, 0, 1)
     anode_V = (
         0.085
@@ -64,17 +67,19 @@ def _rest_voltage(in_anode: np.ndarray, lithium: np.ndarray, anode: np.ndarray) 
 
 
 def _heating(delivered: float | np.ndarray, ohms: np.ndarray) -> np.ndarray:
+    """The rise in °C once a discharge has delivered this share of nominal capacity."""
     return np.asarray(26 * _DISCHARGE_C**2 * ohms * (1 - np.exp(-1.5 * delivered)))
 
 
 def _discharges(
     state: Ageing, ohms: np.ndarray, chamber: np.ndarray, rng: np.random.Generator
 ) -> dict[str, Channel]:
+    """Capacity and temperature against voltage, for the first `_CURVE_CYCLES` discharges."""
     early = slice(_CURVE_CYCLES)
     lithium, anode, load = state.lithium[early, None], state.anode[early, None], ohms[early, None]
     delivered = lithium * (1 - np.cos(np.linspace(0, np.pi, 300))) / 2
     drop = _OVERPOTENTIAL * _DISCHARGE_C * NOMINAL_AH * load * (1 + 0.5 * delivered**2)
-    voltage = _rest_voltage(lithium - delivered, lithium, anode) - drop
+    voltage = _open_circuit_voltage(lithium - delivered, lithium, anode) - drop
     voltage += rng.normal(0, 2e-4, load.shape)
     share = np.array(
         [np.interp(-_VOLTAGE_V, -v, q) for v, q in zip(voltage, delivered, strict=True)]
@@ -98,19 +103,20 @@ def _charges(
     chamber: np.ndarray,
     rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
+    """The (cycles, samples) time, current, voltage and temperature of every charge."""
     lithium, anode = state.lithium[:, None], state.anode[:, None]
     load = _OVERPOTENTIAL * ohms[:, None]
     charge = lithium * np.linspace(0, 0.995, _CHARGE_SAMPLES)
-    rest = _rest_voltage(charge, lithium, anode)
+    rest = _open_circuit_voltage(charge, lithium, anode)
     # The current is the protocol's, unless the voltage limit holds it back.
-    current = np.clip((_TOP_V - rest) / load, 0.05 * NOMINAL_AH, protocol.rate(charge) * NOMINAL_AH)
+    current = np.clip((_MAX_V - rest) / load, 0.05 * NOMINAL_AH, protocol.rate(charge) * NOMINAL_AH)
     seconds = 3600 * NOMINAL_AH * np.diff(charge, axis=1) / current[:, :-1]
     cooling = np.exp(-np.maximum(charge - FAST_CHARGE_END, 0) / 0.05)
     heat = np.cumsum(current**2 * load, axis=1) / 9 * cooling
     profiles = {
         names.PROFILE_TIME: np.pad(np.cumsum(seconds, axis=1), ((0, 0), (1, 0))),
         names.PROFILE_CURRENT: current,
-        names.PROFILE_VOLTAGE: np.minimum(rest + current * load, _TOP_V)
+        names.PROFILE_VOLTAGE: np.minimum(rest + current * load, _MAX_V)
         + rng.normal(0, 3e-4, rest.shape),
         names.PROFILE_TEMPERATURE: chamber[:, None] + heat + rng.normal(0, 0.02, rest.shape),
     }

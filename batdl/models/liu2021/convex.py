@@ -58,6 +58,6 @@ class ConvexProblem:
         return weights.reshape(2, -1, subsets, len(settings))
 
     def lives(self, weights: np.ndarray) -> np.ndarray:
-        """(cells, subsets, settings): what `solve`'s weights predict, held to the bounds."""
+        """(cells, subsets, settings): what `solve`'s weights predict, clipped to the bounds."""
         level, exponent = np.tensordot(self.design, weights, (1, 1)).swapaxes(0, 1)
-        return self.bounds.hold(level, exponent, self.fades.log_end_fade[:, None, None])[0]
+        return self.bounds.clip(level, exponent, self.fades.log_end_fade[:, None, None])[0]

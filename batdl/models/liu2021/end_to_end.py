@@ -1,4 +1,4 @@
-"""Liu's end-to-end model: the law's parameters are learned through the curve they draw (eq. 2)."""
+"""Liu's end-to-end model: a network predicts the law, and the loss is its curve's error (eq. 2)."""
 
 from __future__ import annotations
 
@@ -32,8 +32,8 @@ from batdl.training.context import Context
 from batdl.training.fit import TrainingJob
 from batdl.training.task import Task
 
-_HINGE = 0.1  # the loss for each unit by which a cell breaks a constraint
-_MOST_FEATURES = 6  # a limit: as many as the paper reads, which also bounds the search's time
+_HINGE_WEIGHT = 0.1  # a prior: the loss for each unit by which a cell breaks a constraint
+_MAX_FEATURES = 6  # a limit: as many as the paper reads, which also bounds the search's time
 
 
 class PowerLawTask(Task):
@@ -53,13 +53,14 @@ class PowerLawTask(Task):
         self.limits = bounds.log_life.tolist(), list(bounds.exponent)
 
     def start_from(self, train: Batch, law: np.ndarray) -> PowerLawTask:
+        """Fit the input scaling, and set the head's bias to this (level, exponent)."""
         self.encoder.fit_scales(train)
         with torch.no_grad():
             self.head.bias.copy_(torch.as_tensor(law))
         return self
 
     def forward(self, batch: Batch) -> Tensor:
-        """(B, 2) levels and exponents."""
+        """(B, 2): the level and the exponent of each cell's law."""
         return self.head(self.encoder(batch))
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
@@ -68,14 +69,14 @@ class PowerLawTask(Task):
 
     def scores(self, batch: Batch) -> dict[str, Tensor]:
         laws, end_fade = self(batch), batch["log_end_fade"]
-        along = log_fade(laws, batch["log_cycle"]) - batch["log_fade"]
+        along_curve = log_fade(laws, batch["log_cycle"]) - batch["log_fade"]
         at_end = log_fade(laws, batch["log_life"].unsqueeze(1)).squeeze(1) - end_fade
-        trajectory = (batch["weight"] * along.square()).sum(dim=1).mean() / 2
+        trajectory = (batch["weight"] * along_curve.square()).sum(dim=1).mean() / 2
         end = at_end.square().mean() / 2
         excess = bound_excess(laws, end_fade, *self.limits).sum()
         loss = self.trajectory_weight * trajectory + (1 - self.trajectory_weight) * end
         return {
-            "loss": loss + _HINGE * excess,
+            "loss": loss + _HINGE_WEIGHT * excess,
             "trajectory_loss": trajectory,
             "end_of_life_loss": end,
             "bound_excess": excess,
@@ -86,7 +87,7 @@ class PowerLawTask(Task):
 class PowerLawModel(PaperModel, PowerLawBase, NeuralModel):
     """Searches for the settings of eq. 2, then trains the head on them.
 
-    Of an `AgeGrid` it reads the summary features that forward selection keeps for log life.
+    On an `AgeGrid`, it reads the summary features that forward selection keeps for log life.
 
     Attributes:
         encoder: Builds a network from the shapes of `inputs`. With None the head reads them
@@ -145,18 +146,18 @@ class PowerLawModel(PaperModel, PowerLawBase, NeuralModel):
             return CampaignDataModule(train, val, self._features, labels)
         return EarlyDataModule(train, val, self.inputs, self.early_cycles, labels)
 
-    def _selected(self, train: list[Example], seed: int) -> list[int]:
+    def _select_columns(self, train: list[Example], seed: int) -> list[int]:
         summary = self.grid.summary([example.cell for example in train])
         log_life = np.log([example.life for example in train])
         folds = cv_folds(len(train), folds=10, repeats=3, seed=seed)
-        order, errors = forward_selection(summary, log_life, folds, _MOST_FEATURES)
+        order, errors = forward_selection(summary, log_life, folds, _MAX_FEATURES)
         return [int(column) for column in order[: errors.argmin() + 1]]
 
     def _prepare(
         self, train: list[Example], val: list[Example], context: Context
     ) -> TrainingJob[Task]:
         self._bounds = self.bounds_for(train)
-        self._columns = self._selected(train, context.seed) if self._grid else []
+        self._columns = self._select_columns(train, context.seed) if self._grid else []
         self._trials: Trials | None = None
         if (setting := self.search.fixed) is None:
             trials = self.search.run(self.convex_problem(train), context.stage("search", 0, 2))

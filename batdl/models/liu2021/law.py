@@ -17,9 +17,9 @@ from batdl.forecast import Forecast
 from batdl.models.base import Model
 from batdl.preprocess.labels import Example, Fade, observed_fade
 
-_LIFE_MARGIN = 1.4  # the paper's 3,000 cycles over its longest training life
-_LEAST_EXPONENT = 0.2
-_LONGEST_CURVE = 5.0  # lives
+_LIFE_MARGIN = 1.4  # from the paper: its bound of 3,000 cycles / its longest training life
+_MIN_EXPONENT = 0.2  # a limit: a noisy record can fit a flat or rising law
+_MAX_CURVE_LIVES = 5.0  # a limit on the length of a curve, in lives
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,10 @@ class Bounds:
     def log_life(self) -> np.ndarray:
         return np.log10(np.divide(self.life, self.pivot))
 
-    def hold(
+    def clip(
         self, level: np.ndarray, exponent: np.ndarray, log_end_fade: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The (life, exponent) of laws, each within its bounds."""
+        """The (life, exponent) of each law, clipped to the bounds."""
         exponent = np.clip(exponent, self.exponent[0], self.exponent[1])
         log_life = np.clip((log_end_fade - level) / exponent, *self.log_life)
         return self.pivot * 10**log_life, exponent
@@ -76,8 +76,8 @@ class PowerLawBase(Model):
     """Forecasts the curve from a law that a subclass predicts.
 
     Attributes:
-        life_range: The least and the greatest life, in cycles. None reaches a factor of 1.4
-            beyond the training lives.
+        life_range: The least and the greatest life, in cycles. None extends the range of the
+            training lives by a factor of 1.4 each way.
     """
 
     life_range: Sequence[float] | None = None
@@ -110,7 +110,7 @@ class PowerLawBase(Model):
         lives = [example.life for example in train]
         pivot = float(np.median(lives))
         exponents = LogFades.of(train, self.eol_fraction, pivot).own_laws()[:, 1]
-        least = max(0.8 * float(exponents.min()), _LEAST_EXPONENT)
+        least = max(0.8 * float(exponents.min()), _MIN_EXPONENT)
         greatest = max(1.2 * float(exponents.max()), 1.5 * least)
         seen = max(min(lives) / _LIFE_MARGIN, self.early_cycles + 2), max(lives) * _LIFE_MARGIN
         return Bounds((least, greatest), self.life_range or seen, pivot)
@@ -124,15 +124,15 @@ class PowerLawBase(Model):
         if not np.isfinite(law).all():
             raise BatdlError(f"The power law of cell {cell.cell_id} is not finite. Check its data.")
         log_end_fade = log_fade_at_end(cell, self.eol_fraction)
-        life, exponent = map(float, bounds.hold(law[0], law[1], np.array(log_end_fade)))
+        life, exponent = map(float, bounds.clip(law[0], law[1], np.array(log_end_fade)))
         held = []
         if exponent != law[1]:
             held.append(f"the power law's exponent of {law[1]:.2f} was held at {exponent:.2f}")
         if np.isclose(life, bounds.life, rtol=1e-9).any():
             held.append(f"the life was held at its bound of {life:.0f}")
 
-        reach = min(10 ** (-log_end_fade / exponent), _LONGEST_CURVE)
-        cycle = future_cycles(self.early_cycles, life * reach, cell.age_unit)
+        length_in_lives = min(10 ** (-log_end_fade / exponent), _MAX_CURVE_LIVES)
+        cycle = future_cycles(self.early_cycles, life * length_in_lives, cell.age_unit)
         initial, end_fade = initial_capacity(cell, self.eol_fraction), 10**log_end_fade
         return LawForecast(
             cell.cell_id,
@@ -158,16 +158,18 @@ class PowerLawBase(Model):
 
 
 def _squared_errors(forecast: LawForecast, fade: Fade) -> tuple[float, float]:
-    """In Ah² and cycles². A power law has no cycle for a capacity that is not below the first."""
+    """Mean squared errors in Ah² and cycles². The second covers capacities below the first."""
     cycle, capacity = sample_fade(fade)
     faded = capacity < capacity[0]
     faded[-1] = True
-    late = forecast.law_cycle(capacity[faded]) - cycle[faded]
-    return float(np.mean((forecast.law_capacity(cycle) - capacity) ** 2)), float(np.mean(late**2))
+    cycle_error = forecast.law_cycle(capacity[faded]) - cycle[faded]
+    return float(np.mean((forecast.law_capacity(cycle) - capacity) ** 2)), float(
+        np.mean(cycle_error**2)
+    )
 
 
 def _lives_at_90(forecast: Forecast, fade: Fade) -> tuple[float, float] | None:
-    """Predicted and observed, if the cell was seen to fall through 90%."""
+    """The predicted and the observed life at 90% of nominal; None if it was not observed."""
     record = {CAPACITY: Channel(fade.cycle, fade.capacity_Ah)}
     observed = observed_fade(Cell(forecast.cell_id, forecast.nominal_Ah, record), 0.9).life
     if observed is None or fade.capacity_Ah.max() <= 0.9 * forecast.nominal_Ah:

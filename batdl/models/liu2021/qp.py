@@ -13,11 +13,12 @@ import numpy as np
 
 from batdl.errors import BatdlError
 
+# Numerical limits of the solver. They do not change the optimum.
 _TOLERANCE = 1e-10
-_MOST_STEPS = 200
+_MAX_STEPS = 200
 _MEHROTRA_STEPS = 60  # his heuristic can cycle; after these, plain path following takes over
 _CENTRING = 0.3  # the share of the gap that a step of path following aims at
-_TO_BOUNDARY = 0.995
+_TO_BOUNDARY = 0.995  # the share of the distance to the nearest constraint that a step may go
 
 
 def solve(
@@ -50,7 +51,7 @@ def solve(
 def _interior_point(
     hessian: np.ndarray, linear: np.ndarray, l1: np.ndarray, rows: np.ndarray, limits: np.ndarray
 ) -> np.ndarray:
-    """With t ≥ τ|w|, the slacks stack t − τw, t + τw and b − Aw; t itself is eliminated."""
+    """With t ≥ τ|w|, the slacks are t − τw, t + τw and b − Aw; t itself is eliminated."""
     size, batch = linear.shape
     up, down, rest = slice(size), slice(size, 2 * size), slice(2 * size, None)
     present = np.isfinite(limits)  # an absent constraint becomes 0 ≤ 1
@@ -61,7 +62,7 @@ def _interior_point(
     w, result, todo = np.zeros((size, batch)), np.empty((size, batch)), np.arange(batch)
     slack = np.ones((2 * size + len(rows), batch))
     dual = np.full_like(slack, 0.5)
-    for count in range(_MOST_STEPS):
+    for count in range(_MAX_STEPS):
         gradient = np.einsum("ijb,jb->ib", hessian, w) - linear
         gradient += l1 * (dual[up] - dual[down]) + rows.T @ (dual[rest] * present)
         excess = (rows @ w) * present + slack[rest] - limits
@@ -79,28 +80,30 @@ def _interior_point(
             gap = gap[~done]
 
         ratio = dual / slack
-        total, tilt = ratio[up] + ratio[down], ratio[up] - ratio[down]
+        total, difference = ratio[up] + ratio[down], ratio[up] - ratio[down]
         normal = hessian + (outer @ (ratio[rest] * present)).reshape(hessian.shape)
         normal[diagonal, diagonal] += 4 * l1**2 * ratio[up] * ratio[down] / total
         _factorise(normal)
 
-        pull = -dual  # the predictor aims at no gap; the corrector at a share of the present one
+        # `target` is the right-hand side of the complementarity equations, divided by the slack.
+        # The predictor aims at no duality gap, and the corrector at a share of the present one.
+        target = -dual
         for predictor in (True, False):
-            dt = (pull[up] + pull[down]) / total
-            right = -gradient - l1 * (pull[up] - pull[down] - tilt * dt)
-            right -= rows.T @ ((pull[rest] + ratio[rest] * excess) * present)
+            dt = (target[up] + target[down]) / total
+            right = -gradient - l1 * (target[up] - target[down] - difference * dt)
+            right -= rows.T @ ((target[rest] + ratio[rest] * excess) * present)
             dw = _substitute(normal, right)
             change = l1 * dw
-            dt += tilt / total * change
+            dt += difference / total * change
             ds = np.concatenate([dt - change, dt + change, -excess - (rows @ dw) * present])
-            dz = pull - ratio * ds
+            dz = target - ratio * ds
             steepest = -np.minimum((ds / slack).min(axis=0), (dz / dual).min(axis=0))
             step = _TO_BOUNDARY / np.maximum(steepest, _TO_BOUNDARY)
             if predictor and count >= _MEHROTRA_STEPS:
-                pull = _CENTRING * gap / slack - dual
+                target = _CENTRING * gap / slack - dual
             elif predictor:
                 reached = np.mean((slack + step * ds) * (dual + step * dz), axis=0)
-                pull = (reached**3 / gap**2 - ds * dz) / slack - dual
+                target = (reached**3 / gap**2 - ds * dz) / slack - dual
         w, slack, dual = w + step * dw, slack + step * ds, dual + step * dz
     raise BatdlError(
         f"{len(todo)} of {batch} power-law fits did not converge. Raise model.search.alpha, or "

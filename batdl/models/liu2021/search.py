@@ -12,7 +12,7 @@ from batdl.models.liu2021.convex import ConvexProblem
 from batdl.models.regressors import cv_folds
 from batdl.training.context import Context
 
-_FITS_AT_ONCE = 800  # their arrays stay in the processor's cache
+_FITS_AT_ONCE = 800  # a limit, so that their arrays stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Trials:
 
     @property
     def chosen(self) -> int:
-        """The candidate with the largest α among those within the limit; of equals, the best."""
+        """The candidate with the largest α whose error is within `limit`. Error breaks ties."""
         return int(np.lexsort((-self.mean, self.settings[:, 2], self.mean <= self.limit))[-1])
 
 

@@ -1,4 +1,4 @@
-"""What the models of a whole record share. None of them is shown a cell's capacity."""
+"""Base classes of Richter's models and baselines. None of them is shown a cell's capacity."""
 
 from __future__ import annotations
 
@@ -16,7 +16,13 @@ from batdl.features.charges import STEP_S, Minutes, by_minute, elapsed_s, sample
 from batdl.forecast import Forecast, first_crossing
 from batdl.models.base import Model, State
 from batdl.models.neural import NeuralModel
-from batdl.models.richter2020.envelope import Envelope, Facts, envelope_of, measured_facts, outside
+from batdl.models.richter2020.envelope import (
+    Envelope,
+    Statistics,
+    envelope_of,
+    measured_statistics,
+    outside,
+)
 from batdl.plots import Plot, Table
 from batdl.preprocess.labels import Example, Fade
 from batdl.preprocess.repair import list_cycles
@@ -24,12 +30,12 @@ from batdl.training.context import Context
 from batdl.training.fit import TrainingJob
 from batdl.training.task import Task
 
-THESIS_CYCLES = 1070
-_LONGEST_UNFLAGGED_CONTINUATION = 0.1  # of the life
+THESIS_CYCLES = 1070  # the length of the thesis's input
+_MAX_EXTRAPOLATED_SHARE = 0.1  # a limit: a life that is extrapolated by more gets a warning
 
 
 @dataclass(kw_only=True, eq=False)
-class WholeRecordModel(Model):
+class RichterModel(Model):
     """A model that `early_cycles` does not limit, scored by the thesis's measure as well."""
 
     @property
@@ -53,8 +59,8 @@ class WholeRecordModel(Model):
 
 
 @dataclass(kw_only=True, eq=False)
-class ChargingModel(WholeRecordModel, NeuralModel):
-    """A network that turns charges into state of health: what `batdl whatif` can ask."""
+class ChargingModel(RichterModel, NeuralModel):
+    """A network that predicts state of health from charges. `batdl whatif` takes any of them."""
 
     whatif_caveat: ClassVar[str] = ""
     """Why this model's answer to a repeated profile is not a forecast, if it is not."""
@@ -63,14 +69,14 @@ class ChargingModel(WholeRecordModel, NeuralModel):
     def _network_job(
         self, train: list[Example], val: list[Example], context: Context
     ) -> TrainingJob[Task]:
-        """The end of `_prepare`, once the inputs and the envelope are known."""
+        """The training job. `_prepare` calls this once the inputs and the envelope are known."""
 
     @abstractmethod
-    def _facts(self, view: Cell) -> Facts: ...
+    def _statistics(self, view: Cell) -> Statistics: ...
 
     @abstractmethod
     def repeat_charge(self, view: Cell, cycles: int) -> np.ndarray:
-        """The share of nominal capacity at cycles 1 to `cycles`, if a view's one charge is all."""
+        """The share of nominal capacity at cycles 1 to `cycles`, if the first charge repeats."""
 
     @property
     def uses_censored(self) -> bool:
@@ -88,7 +94,7 @@ class ChargingModel(WholeRecordModel, NeuralModel):
 
     def unfamiliar(self, view: Cell) -> list[str]:
         """How a cell's charges lie outside those that the model was trained on."""
-        return outside(self._facts(view), self._envelope)
+        return outside(self._statistics(view), self._envelope)
 
     def plots(self) -> list[Plot]:
         rows = [[name, f"{low:.3g}", f"{high:.3g}"] for name, (low, high) in self._envelope.items()]
@@ -100,7 +106,9 @@ class ChargingModel(WholeRecordModel, NeuralModel):
     ) -> TrainingJob[Task]:
         lengths = [len(capacity_in_life(example.fade)) for example in train]
         self._known_cycles: Sequence[int] = min(lengths), max(lengths)
-        self._envelope: Envelope = envelope_of([self._facts(example.cell) for example in train])
+        self._envelope: Envelope = envelope_of(
+            [self._statistics(example.cell) for example in train]
+        )
         return self._network_job(train, val, context)
 
     def _state(self) -> State:
@@ -115,7 +123,7 @@ class ChargingModel(WholeRecordModel, NeuralModel):
         self._task = self.new_task().load_arrays(state["weights"])
 
     def _life(self, health: np.ndarray) -> float:
-        """Where a curve that starts at cycle 1 reaches end of life; NaN if it does not."""
+        """The cycle at which a curve from cycle 1 reaches end of life; NaN if it does not."""
         return float(first_crossing(np.arange(1, len(health) + 1), health, self.eol_fraction))
 
     def _forecast(self, view: Cell, health: np.ndarray, life: float, *warnings: str) -> Forecast:
@@ -135,7 +143,7 @@ class MeasuredChargesModel(ChargingModel):
 
     Attributes:
         max_steps: Only so many minutes of a charge are read.
-        temperature: False leaves the temperature out even so.
+        temperature: False never reads the temperature.
     """
 
     max_steps: int = 120
@@ -152,7 +160,8 @@ class MeasuredChargesModel(ChargingModel):
         """The share of nominal capacity from cycle 1 to the last that the network reads."""
 
     @abstractmethod
-    def _single_peak(self, health: np.ndarray) -> np.ndarray: ...
+    def _single_peak(self, health: np.ndarray) -> np.ndarray:
+        """The curve, changed so that it never rises again once it has begun to fall."""
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -207,8 +216,8 @@ class MeasuredChargesModel(ChargingModel):
         copies = (np.repeat(rows[:1], cycles, axis=0) for rows in (one.values, one.steps))
         return self._health(Minutes(np.arange(1, cycles + 1), *copies))
 
-    def _facts(self, view: Cell) -> Facts:
-        return measured_facts(self.minutes(view))
+    def _statistics(self, view: Cell) -> Statistics:
+        return measured_statistics(self.minutes(view))
 
     def _prepare(
         self, train: list[Example], val: list[Example], context: Context
@@ -228,12 +237,13 @@ class MeasuredChargesModel(ChargingModel):
         return [self._predict_one(cell) for cell in cells]
 
     def _predict_one(self, view: Cell) -> Forecast:
+        """A curve that ends above end of life is continued by the training cells' typical one."""
         health = self._single_peak(self._health(self.minutes(view)))
         if not np.isnan(life := self._life(health)) or np.isnan(health).any():
             return self._forecast(view, health, life)
         whole = np.append(health, continue_curve(health, self._typical))
         life = self._life(whole)
-        if life - len(health) <= _LONGEST_UNFLAGGED_CONTINUATION * life:
+        if life - len(health) <= _MAX_EXTRAPOLATED_SHARE * life:
             return self._forecast(view, whole, life)
         warning = f"after cycle {len(health)} the curve is the training cells' typical one"
         return self._forecast(view, whole, life, warning)

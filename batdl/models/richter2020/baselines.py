@@ -14,13 +14,13 @@ from batdl.curves.stretch import Curve, stretched
 from batdl.curves.typical import typical_health
 from batdl.forecast import Forecast
 from batdl.models.base import State
-from batdl.models.richter2020.base import WholeRecordModel
+from batdl.models.richter2020.base import RichterModel
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
 
 
 @dataclass(kw_only=True, eq=False)
-class MedianCurve(WholeRecordModel):
+class MedianCurve(RichterModel):
     """Gives every cell the training cells' median state of health at each cycle."""
 
     fewest_cells: ClassVar[int] = 1
@@ -43,11 +43,11 @@ class MedianCurve(WholeRecordModel):
 
 
 @dataclass(kw_only=True, eq=False)
-class StretchedMedianCurve(WholeRecordModel):
-    """The median curve, stretched to the life that the number of recorded charges gives away.
+class StretchedMedianCurve(RichterModel):
+    """The median curve, stretched to a life in proportion to the cell's last recorded cycle.
 
-    It reads only where the encoder-decoder's padding begins. If records end at end of life, that is
-    the true life; if they run on, it learns by how much.
+    That cycle is where the encoder-decoder's padding begins. The proportion is the median of
+    life / last cycle over the training cells.
     """
 
     fewest_cells: ClassVar[int] = 1

@@ -54,7 +54,7 @@ class EncoderDecoderTask(Task):
 
 @dataclass(kw_only=True, eq=False)
 class EncoderDecoderModel(MeasuredChargesModel):
-    """The thesis's model. Where its input ends tells it when the cell died: it does not forecast.
+    """The thesis's model. It does not forecast: the length of its input reveals the life.
 
     Attributes:
         net: Builds the network from `steps`, `channels`, `cycles` and `outputs`.
@@ -62,9 +62,9 @@ class EncoderDecoderModel(MeasuredChargesModel):
         soh_reference: What the labels are relative to: the `nominal` capacity or, as in the thesis,
             each cell's `maximum`. The network then cannot tell a cell's own maximum, and every cell
             is given the training cells' mean one.
-        stretched_copies: So many further training records are made, from each cell in turn, by
-            stretching it along the cycles.
-        stretch: Their lives are up to this many times longer or shorter.
+        stretched_copies: The number of extra training records, each a training cell stretched
+            along the cycles. They fill the gaps between the real lives.
+        stretch: The greatest factor by which a copy is longer or shorter.
     """
 
     net: Callable[..., EncoderDecoder] = EncoderDecoder

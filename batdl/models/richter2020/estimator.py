@@ -1,4 +1,4 @@
-"""The thesis's proposed successor, in its first job: estimating SOH from measured charges."""
+"""The stateful LSTM that the thesis proposes, used to estimate SOH from measured charges."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ class StatefulEstimator(MeasuredChargesModel):
 
     Attributes:
         net: Builds the network from `inputs`.
-        bands: Levels of each quantity in a charge's summary.
+        bands: The number of bands of each channel in a `ChargeSummary`.
         rise_cycles: The reported curve may rise for so many cycles, and only falls after them.
     """
 
@@ -114,6 +114,6 @@ class StatefulEstimator(MeasuredChargesModel):
 
 
 def _labels(example: Example, cycles: np.ndarray) -> np.ndarray:
-    """Not cut at end of life: to tell that a cell has passed it, the network must have seen it."""
+    """Smoothed health at these cycles, also past end of life so that the network learns it."""
     health = smooth_capacity(example.fade) / example.cell.nominal_Ah
     return np.interp(cycles, np.arange(1, len(health) + 1), health, right=np.nan)

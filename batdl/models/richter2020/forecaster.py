@@ -1,4 +1,4 @@
-"""The thesis's proposed successor, in its second job: forecasting SOH from a planned charge."""
+"""The stateful LSTM that the thesis proposes, used to forecast SOH from a planned charge."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from batdl.features.charges import sound_charges
 from batdl.features.plan import named_rates, planned_rates
 from batdl.forecast import Forecast
 from batdl.models.richter2020.base import ChargingModel
-from batdl.models.richter2020.envelope import Facts, planned_facts
+from batdl.models.richter2020.envelope import Statistics, planned_statistics
 from batdl.nets.lstm import weighted_mae
 from batdl.nets.stateful import MonotoneForecaster
 from batdl.preprocess.labels import Example
@@ -25,12 +25,12 @@ from batdl.training.context import Context
 from batdl.training.fit import TrainingJob
 from batdl.training.task import Task
 
-_AFTERLIFE = 1.3  # a dead cell stays a label until this many times its life
-_REACH = 4  # no life is predicted beyond this many times the longest in training
+_LABELLED_LIVES = 1.3  # a prior: a dead cell stays labelled until this many times its life
+_MAX_LIFE_RATIO = 4  # a limit on a predicted life, as a multiple of the longest in training
 
 
 class ForecasterTask(Task):
-    """The thesis's loss, in percentage points, with cells and forecasts held at end of life."""
+    """The thesis's loss, in percentage points, with labels and outputs floored at end of life."""
 
     def __init__(self, net: MonotoneForecaster, eol_fraction: float) -> None:
         super().__init__()
@@ -95,8 +95,8 @@ class StatefulForecaster(ChargingModel):
             health = self._task.get_submodule("net")(rates, cycles)[0][0].cpu().double().numpy()
         return np.minimum.accumulate(health)  # it can rise only by rounding
 
-    def _facts(self, view: Cell) -> Facts:
-        return planned_facts(planned_rates(view))
+    def _statistics(self, view: Cell) -> Statistics:
+        return planned_statistics(planned_rates(view))
 
     def _features(self, cells: list[Cell]) -> Batch:
         """The plans, and blank labels whose length says how far to forecast."""
@@ -122,19 +122,19 @@ class StatefulForecaster(ChargingModel):
         )
 
     def _labels(self, example: Example) -> np.ndarray:
-        """Without labels after its death, a cell could not object to a life that is too long."""
+        """Health at each cycle, then zeros after death, which penalise too long a life."""
         health = capacity_in_life(example.fade) / example.cell.nominal_Ah
         if example.fade.life is None:
             return health
         gap = np.full(max(int(example.life) - len(health), 0), np.nan)
-        dead = min(int(_AFTERLIFE * example.life), self.known_cycles[1]) - int(example.life)
+        dead = min(int(_LABELLED_LIVES * example.life), self.known_cycles[1]) - int(example.life)
         return np.concatenate([health, gap, np.zeros(max(dead, 0))])
 
     def _predict(self, cells: list[Cell]) -> list[Forecast]:
         return [self._predict_one(cell) for cell in cells]
 
     def _predict_one(self, view: Cell) -> Forecast:
-        health = self.repeat_charge(view, _REACH * self.known_cycles[1])
+        health = self.repeat_charge(view, _MAX_LIFE_RATIO * self.known_cycles[1])
         life = self._life(health)
         if np.isnan(life):
             warning = f"end of life is not reached in {len(health)} cycles, and was set there"

@@ -10,18 +10,18 @@ from batdl.thinned import ROWS, Labels, Records, bin_edges
 
 
 class SimulatedCampaigns:
-    """Campaigns of as many cells each. Age has no unit, and capacity is a share of nominal.
+    """Campaigns of equal size. Age has no unit, and capacity is a share of nominal.
 
     Attributes:
         life: (campaigns, cells).
-        labels: What the lab wrote down of its plan, which may be nothing.
+        labels: The protocols, batches and conditions that the lab recorded, if any.
     """
 
     def __init__(self, rng: np.random.Generator, campaigns: int, cells: int) -> None:
         self._draw = draw = Draws(rng, campaigns)
         plan = Plan(draw, cells)
         self._fades = Fades.of(plan)
-        self.labels = _written_down(plan)
+        self.labels = _recorded_labels(plan)
 
         check_ups = draw.chance(0.45)
         self._noise = draw.log_uniform(1e-4, 4e-3)
@@ -44,7 +44,7 @@ class SimulatedCampaigns:
         self._first_age = self._gap * draw.chance(0.3) * draw.uniform(0.5, 1.5)
 
     def records(self, cells: np.ndarray, until: np.ndarray) -> Records:
-        """What was measured on these (campaigns, chosen) cells up to these ages, or their lives."""
+        """The noisy records of these (campaigns, chosen) cells, up to `until` or end of life."""
         life, gap, first, phase, first_error = (
             np.take_along_axis(each, cells, 1)[..., None]
             for each in (self.life, self._gap, self._first_age, self._phase, self._first_error)
@@ -70,25 +70,25 @@ class SimulatedCampaigns:
             - loss
             + self._noise[..., None] * noise
             + first_error * (row == 0)
-            + self._drifted(time, phase)
-            + self._recovered(time, phase) * (0.4 + np.abs(loss) / fades.margin[..., None])
+            + self._drift_at(time, phase)
+            + self._recovery_at(time, phase) * (0.4 + np.abs(loss) / fades.margin[..., None])
         )
         return Records(
             age, np.where(finished & is_last, 0, margin), count[..., 0], finished[..., 0]
         )
 
     def age_at(self, cells: np.ndarray, margins: np.ndarray, after: np.ndarray) -> np.ndarray:
-        """When these cells, beyond these ages, fall to these (campaigns, chosen, levels)."""
+        """The first age beyond `after` at each of the (campaigns, chosen, levels) margins."""
         error = np.take_along_axis(self._crossing_error, cells, 1)[..., None]
         return self._fades.take(cells).age_at(margins + error, after)
 
-    def _drifted(self, time: np.ndarray, phase: np.ndarray) -> np.ndarray:
-        """Slow swings, as of the room's temperature."""
+    def _drift_at(self, time: np.ndarray, phase: np.ndarray) -> np.ndarray:
+        """A slow oscillation in capacity, such as a room's temperature causes."""
         angle = self._drift_frequency[..., None] * time + phase
         return np.asarray(self._drift[..., None] * (np.sin(angle) + 0.7 * np.sin(2.7 * angle)))
 
-    def _recovered(self, time: np.ndarray, phase: np.ndarray) -> np.ndarray:
-        """Capacity that returns at each of a series of uneven rests, and fades again."""
+    def _recovery_at(self, time: np.ndarray, phase: np.ndarray) -> np.ndarray:
+        """Capacity that is recovered at unevenly spaced rests, and decays exponentially."""
         rests = self._rests_in_life[..., None] * time + phase
         rests += 0.4 * np.sin(1.9 * rests)
         number = np.floor(rests)
@@ -96,7 +96,8 @@ class SimulatedCampaigns:
         return np.asarray(size * np.exp(self._relaxation[..., None] * (number - rests)))
 
 
-def _written_down(plan: Plan) -> Labels:
+def _recorded_labels(plan: Plan) -> Labels:
+    """The plan as metadata, with each kind of label missing from some campaigns."""
     draw = plan.draw
     conditions = np.where(draw.chance(0.6)[..., None], plan.conditions, np.nan)
     return Labels(

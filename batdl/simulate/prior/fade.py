@@ -8,7 +8,7 @@ import numpy as np
 
 from batdl.simulate.prior.plan import Plan
 
-# A cell's own time, at which its curve is searched for a level. Its knee is near 1.
+# The values of x = rate × age at which `age_at` tabulates a curve: densest near the knee, at 1.
 _TIMES = np.concatenate(
     [np.geomspace(3e-4, 0.3, 28, False), np.geomspace(0.3, 3, 44, False), np.geomspace(3, 60, 12)]
 ).astype(np.float32)
@@ -49,24 +49,25 @@ class Fades:
         draw, cells = plan.draw, plan.cells
 
         def varied(low: float, high: float) -> np.ndarray:
-            """A factor near one, which varies by a share of the usual effect, and with stress."""
+            """A factor near one: exp(scale × random effect), with a scale from low to high."""
             effect = plan.effect() + 0.6 * draw.normal() * stress
             return np.exp(np.clip(draw.log_uniform(low, high) * effect, -2, 2))
 
+        # Stress is the logarithm of a cell's rate of ageing, relative to its campaign's mean.
         stress = plan.effect() + draw.log_uniform(0.1, 1.0) * plan.uniform(-1, 1)
         stress -= stress.mean(axis=1, keepdims=True)
         early_failure = draw.chance(0.2) * draw.chance(0.12, cells) * draw.uniform(0, 1, cells)
-        early_failure += draw.chance(0.25) * plan.harsh(0.17) * draw.uniform(0.5, 3)
+        early_failure += draw.chance(0.25) * plan.whole_protocols(0.17) * draw.uniform(0.5, 3)
         usual = draw.chance(0.68)
         margin = np.where(usual, draw.uniform(0.13, 0.34), draw.log_uniform(0.035, 0.15))
         scatter = draw.log_uniform(0.001, 0.012) * (draw.normal(cells) + 2 * plan.effect())
         scatter -= draw.chance(0.5) * draw.uniform(0, 0.02) * stress
-        # A lab that ends life early often has cells that lose little in any way.
+        # A lab that sets end of life high often does so because its cells fade little.
         size = np.where(~usual & draw.chance(0.6), margin / 0.2, 1)
 
-        def with_stress(most: float) -> np.ndarray:
-            """A stressed cell often loses more before its knee, as well as reaching it sooner."""
-            return np.exp(np.clip(draw.uniform(-0.3, most) * stress, -2, 1.2))
+        def with_stress(max_power: float) -> np.ndarray:
+            """exp(power × stress): a stressed cell often loses more before its knee."""
+            return np.exp(np.clip(draw.uniform(-0.3, max_power) * stress, -2, 1.2))
 
         has_knee = plan.chance(0.84)
         gradual = np.where(
@@ -75,9 +76,11 @@ class Fades:
             plan.uniform(0.1, 0.35) * varied(0.1, 0.7),
         )
         # In some campaigns the gentler tests lose next to nothing until their knee.
-        onset = draw.uniform(1, 3) * _standard(stress + 0.7 * plan.effect()) + draw.uniform(-1, 2)
+        onset = draw.uniform(1, 3) * _standardised(stress + 0.7 * plan.effect()) + draw.uniform(
+            -1, 2
+        )
         gradual *= np.where(has_knee & draw.chance(0.2), 0.5 + 0.5 * np.tanh(onset / 2), 1)
-        # A cell that fails early does so in its own way, which says little of the others.
+        # A cell that fails early has lost less by then, and usually ends with a knee.
         gradual *= np.exp(-draw.uniform(0, 1.3) * early_failure)
         has_knee |= (early_failure > 0) & draw.chance(0.7)
         exponent = np.where(plan.chance(0.82), plan.uniform(0.35, 0.95), plan.uniform(1, 2))
@@ -117,7 +120,7 @@ class Fades:
         return self._loss(np.maximum(age * self.rate[..., None], 1e-9))
 
     def age_at(self, margins: np.ndarray, after: np.ndarray | float = 0) -> np.ndarray:
-        """The first ages beyond `after` at which these (campaigns, cells, levels) are left."""
+        """The first age beyond `after` at each of the (campaigns, cells, levels) margins."""
         lost = self.margin[..., None] - margins
         now = np.maximum(after * self.rate, 1e-9)[..., None].astype(np.float32)
         times = np.maximum(_TIMES, now)
@@ -148,10 +151,10 @@ class Fades:
         )
 
 
-def _standard(values: np.ndarray) -> np.ndarray:
-    """Each campaign's values in its own standard deviations from its mean."""
-    away = values - values.mean(axis=1, keepdims=True)
-    return np.asarray(away / (away.std(axis=1, keepdims=True) + 1e-3))
+def _standardised(values: np.ndarray) -> np.ndarray:
+    """Z-scores within each campaign."""
+    centred = values - values.mean(axis=1, keepdims=True)
+    return np.asarray(centred / (centred.std(axis=1, keepdims=True) + 1e-3))
 
 
 def _softplus(values: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-_CONDITIONS, _KINDS, _BATCHES = 4, 3, 3  # the most that a campaign has
+_CONDITIONS, _KINDS, _BATCHES = 4, 3, 3  # limits: the most of each that a campaign has
 
 
 class Draws:
@@ -55,24 +55,24 @@ class Plan:
         self._between_cells = draw.log_uniform(0.025, 0.22)
 
     def effect(self) -> np.ndarray:
-        """(campaigns, cells): a new random effect on a logarithm, of protocol, batch and cell."""
+        """(campaigns, cells): a new draw of protocol effect + batch effect + cell effect."""
         draw = self.draw
         slopes = draw.normal(1, _CONDITIONS)
         of_conditions = 0.6 * np.sum(slopes * self.conditions, axis=2)
-        of_protocol = self._explained * of_conditions + np.sqrt(1 - self._explained**2) * _of(
+        of_protocol = self._explained * of_conditions + np.sqrt(1 - self._explained**2) * _by_label(
             draw.normal(self.cells), self.protocol
         )
         of_cell = draw.normal(self.cells) * np.exp(0.4 * draw.normal(self.cells))  # heavy tails
         return np.asarray(
             self._between_protocols * of_protocol
-            + self._between_batches * _of(draw.normal(_BATCHES), self.batch)
+            + self._between_batches * _by_label(draw.normal(_BATCHES), self.batch)
             + self._between_cells * of_cell
         )
 
     def uniform(self, low: float, high: float) -> np.ndarray:
         """(campaigns, cells): a property of each kind. Half of the time all kinds share it."""
         own = self.kind * self.draw.chance(0.5)
-        return _of(self.draw.uniform(low, high, _KINDS), own)
+        return _by_label(self.draw.uniform(low, high, _KINDS), own)
 
     def log_uniform(self, low: float, high: float) -> np.ndarray:
         return np.exp(self.uniform(float(np.log(low)), float(np.log(high))))
@@ -80,16 +80,17 @@ class Plan:
     def chance(self, probability: float) -> np.ndarray:
         return self.uniform(0, 1) < probability
 
-    def harsh(self, probability: float) -> np.ndarray:
-        """(campaigns, cells): a random choice of whole protocols."""
-        return _of(self.draw.chance(probability, self.cells), self.protocol)
+    def whole_protocols(self, probability: float) -> np.ndarray:
+        """(campaigns, cells): true for all cells of randomly chosen protocols."""
+        return _by_label(self.draw.chance(probability, self.cells), self.protocol)
 
     def _groups(self, probability: float, most: int) -> np.ndarray:
-        """Labels that split some campaigns, mostly along their protocols."""
+        """Group labels. With this probability a campaign has several, usually by protocol."""
         draw = self.draw
         labels = draw.below(draw.chance(probability) * (2 + draw.below(most - 1)), self.cells)
-        return np.where(draw.chance(0.75), _of(labels, self.protocol), labels)
+        return np.where(draw.chance(0.75), _by_label(labels, self.protocol), labels)
 
 
-def _of(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def _by_label(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """(campaigns, cells): the value of the group that each cell is labelled with."""
     return np.take_along_axis(values, labels, axis=1)
