@@ -40,9 +40,21 @@ def doubts_of(cell: Cell, fade: Fade) -> tuple[Doubt, ...]:
     return (*cell.doubts, came_back)
 
 
-def checked(forecast: Forecast, cell: Cell, fade: Fade, others: Sequence[str] = ()) -> Forecast:
-    """The forecast, warning also of the cell's doubts, of where they disagree, and of `others`."""
-    found = [str(doubt).strip().removesuffix(".") for doubt in doubts_of(cell, fade)]
+def checked(
+    forecast: Forecast,
+    cell: Cell,
+    fade: Fade,
+    others: Sequence[str] = (),
+    *,
+    doubts: Sequence[Doubt] | None = None,
+) -> Forecast:
+    """The forecast, warning also of the cell's doubts, of where they disagree, and of `others`.
+
+    Args:
+        doubts: `doubts_of(cell, fade)`, if the caller has them already.
+    """
+    doubts = doubts_of(cell, fade) if doubts is None else doubts
+    found = [str(doubt).strip().removesuffix(".") for doubt in doubts]
     said = " ".join(found).lower()
     found += [n for n in cell.notes if n.startswith(DOUBT) and n[len(DOUBT) :].lower() not in said]
     if fade.life is None and (gap := disagreement(forecast, fade)):

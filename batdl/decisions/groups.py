@@ -16,18 +16,20 @@ from scipy.special import ndtri
 from batdl.cell import Cell
 from batdl.decisions.lives import DEGREES_OF_FREEDOM, Lives
 from batdl.forecast import Forecast
+from batdl.uncertainty.calibration import LOG_LIFE_SCATTER
 
-ASSUMED_SCATTER = 0.1
-"""The deviation of log life between like cells, where a campaign has too few replicates to tell."""
+ASSUMED_SCATTER = LOG_LIFE_SCATTER  # its released name
 
-_DRAWS = 4000
-_BORROWED = 4  # degrees of freedom of scatter that a group takes from the others
+_DRAWS = 4000  # a limit: a probability is then right to about 0.01
+_BORROWED = 4  # a prior: the degrees of freedom of scatter that a group takes from the others
 _MEDIAN_ERROR = np.sqrt(np.pi / 2)  # a sample median's standard error over a mean's
 
 
 @dataclass(frozen=True)
 class Shared:
     """The shares of a forecast's error variance that it has in common with other cells' forecasts.
+
+    The defaults are priors.
 
     Attributes:
         campaign: With every cell, since one model forecasts them all.
@@ -48,7 +50,7 @@ class Group:
         b10_life: The life that nine in ten such cells exceed.
         p_best: The probability that no other group's median life is longer.
         p_median_meets_spec: None without a spec.
-        scatter_assumed: Whether `ASSUMED_SCATTER` had to stand in for replicates.
+        scatter_assumed: Whether `LOG_LIFE_SCATTER` had to stand in for replicates.
     """
 
     group: str
@@ -154,6 +156,6 @@ def _draw_scatter(
     borrowed = np.minimum(others, _BORROWED)
     lacking = max(_BORROWED - int(freedom.sum()), 0)
     pooled = (squares.sum(axis=0) - squares) / np.maximum(others, 1)
-    total = np.maximum(squares + borrowed * pooled, 0) + lacking * ASSUMED_SCATTER**2
+    total = np.maximum(squares + borrowed * pooled, 0) + lacking * LOG_LIFE_SCATTER**2
     chi_squared = rng.chisquare(freedom + borrowed + lacking, squares.shape)
     return np.sqrt(total / chi_squared), lacking > 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from batdl.decisions.checks import checked, doubts_of
 from batdl.errors import BatdlError
 from batdl.evaluation.metrics import Truth
 from batdl.evaluation.results import Record
+from batdl.forecast import Forecast
 from batdl.models.base import Model
 from batdl.preprocess.labels import Fade
 from batdl.report.accuracy import accuracy_plots, scored
@@ -58,16 +60,17 @@ def predict_to_folder(
         The exit status: 1 if any cell or file got no forecast.
     """
     require_free(out, overwrite)
-    views, kept, truths, refusals, notes = [], [], [], [], []
+    views, entries, refusals = [], [], []
+    read_until = model.early_cycles if model.early_life else None
     simulated = model.domain.simulated
     for cell in cells:
         if reasons := model.check(cell):
             refusals.append(f"No forecast for {cell.cell_id}: {'; '.join(reasons)}.")
             continue
         views.append(model.view(cell))
-        kept.append(cell.without(set(cell.channels) - {CAPACITY}))
-        truths.append(Truth(fade_of(model, cell)))
-        notes.append((*cell.notes, *views[-1].notes))
+        kept, fade = cell.without(set(cell.channels) - {CAPACITY}), fade_of(model, cell)
+        doubts, notes = doubts_of(kept, fade), (*cell.notes, *views[-1].notes)
+        entries.append(Entry(kept, fade, None, read_until=read_until, doubts=doubts, notes=notes))
         simulated |= cell.simulated
     refusals += [f"No forecast for {name}: {why}" for name, why in (unread or {}).items()]
     for refusal in refusals:
@@ -76,21 +79,12 @@ def predict_to_folder(
         raise BatdlError(
             "No cell fits this model. Mend the causes above, or train on cells like these."
         )
-    repairs = gathered((c.cell_id, n) for c, own in zip(kept, notes, strict=True) for n in own)
+    repairs = gathered((entry.cell.cell_id, note) for entry in entries for note in entry.notes)
     show_notes(repairs, logging.INFO)
 
-    forecasts = [
-        checked(forecast, cell, truth.fade, [model.outlived(cell, forecast)])
-        for cell, truth, forecast in zip(kept, truths, model.predict_views(views), strict=True)
-    ]
-    records = [
-        Record("predict", 0, 0, f, truth) for f, truth in zip(forecasts, truths, strict=True)
-    ]
-    read_until = model.early_cycles if model.early_life else None
-    entries = [
-        Entry(cell, t.fade, forecast, "", read_until, doubts=doubts_of(cell, t.fade), notes=own)
-        for cell, t, forecast, own in zip(kept, truths, forecasts, notes, strict=True)
-    ]
+    pairs = zip(entries, model.predict_views(views), strict=True)
+    entries = [_with_forecast(model, entry, forecast) for entry, forecast in pairs]
+    records = [Record("predict", 0, 0, e.forecast, Truth(e.fade)) for e in entries if e.forecast]
     unit = model.domain.age_unit
     page = Page(
         title=f"Forecasts for {counted(len(records), 'cell')}",
@@ -111,6 +105,12 @@ def predict_to_folder(
         log.warning("The cells, or those that the model was trained on, are simulated.")
     log.info("Report: %s", out / "report.html")
     return int(bool(refusals))
+
+
+def _with_forecast(model: Model, entry: Entry, forecast: Forecast) -> Entry:
+    outlived = model.outlived(entry.cell, forecast)
+    forecast = checked(forecast, entry.cell, entry.fade, [outlived], doubts=entry.doubts)
+    return replace(entry, forecast=forecast)
 
 
 def fade_of(model: Model, cell: Cell) -> Fade:

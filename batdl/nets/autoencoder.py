@@ -95,4 +95,6 @@ class GRUAutoencoders(nn.Module):
         return self.decode(self.encode(series))
 
 
-StackedLinear, StackedGRU = ChannelwiseLinear, ChannelwiseGRU  # their released names
+# Their released names.
+StackedLinear = ChannelwiseLinear
+StackedGRU = ChannelwiseGRU

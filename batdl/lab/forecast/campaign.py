@@ -22,6 +22,7 @@ from batdl.lab.forecast.results import Results, trusted
 from batdl.models.base import Model, load_model
 from batdl.models.remaining_life import RemainingLife
 from batdl.report.cells import Entry
+from batdl.training.context import Context
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,21 +93,26 @@ def forecast_campaign(
     """
     target = None if spec is None else Spec(spec, confidence)
     start = starting_model(model, eol_fraction, eol_reference, initial_cycle)
-    usable, left_out = _usable(start, (_lightened(cell, start.early_cycles) for cell in cells))
+    usable, left_out = _usable(
+        start, (_without_unread_rows(cell, start.early_cycles) for cell in cells)
+    )
     require_few_conditions(usable)
     by = [group_by] if isinstance(group_by, str) else list(group_by or default_grouping(usable))
     group_labels(usable, by)  # a wrong name should not wait for the fit
-    fades = {cell: start.fade(cell) for cell in usable}
-    entries = [Entry(c, fade, None, doubts=doubts_of(c, fade)) for c, fade in fades.items()]
+    examples = {cell: start.example(cell) for cell in usable}
+    entries = [Entry(c, e.fade, None, doubts=doubts_of(c, e.fade)) for c, e in examples.items()]
     teaching = [entry.cell for entry in trusted(entries)]
-    fitted = start.fit(teaching) if model is None else start.updated(teaching)
+    if model is None:
+        fitted = start.fit_examples([examples[cell] for cell in teaching], [], Context())
+    else:
+        fitted = start.updated(teaching)
 
     for entry in entries:
         if entry.status != "finished" and (reasons := fitted.check(entry.cell)):
             left_out[entry.cell.cell_id] = "; ".join(reasons)
     entries = [entry for entry in entries if entry.cell.cell_id not in left_out]
     _require_cells(entries, left_out)
-    entries = _entries(fitted, entries, target)
+    entries = _with_forecasts(fitted, entries, target)
     notes = [f"{entry.cell.cell_id}: {note}" for entry in entries for note in entry.notes]
     backtest = Backtest.of(fitted, entries)
     return Campaign(fitted, entries, target, by, backtest, _lines(left_out), notes, left_out)
@@ -142,12 +148,16 @@ def starting_model(
     return model
 
 
-def _entries(model: RemainingLife, entries: Sequence[Entry], spec: Spec | None) -> list[Entry]:
+def _with_forecasts(
+    model: RemainingLife, entries: Sequence[Entry], spec: Spec | None
+) -> list[Entry]:
     """The entries with their forecasts and verdicts: the running, the stopped, the finished."""
+    views = {entry: model.view(entry.cell) for entry in entries}
     alive = [entry for entry in entries if entry.status != "finished"]
+    predicted = model.predict_views([views[entry] for entry in alive])
     forecasts = {
-        entry: checked(forecast, entry.cell, entry.fade)
-        for entry, forecast in zip(alive, model.predict([e.cell for e in alive]), strict=True)
+        entry: checked(forecast, entry.cell, entry.fade, doubts=entry.doubts)
+        for entry, forecast in zip(alive, predicted, strict=True)
     }
     running = [entry for entry in alive if entry.status == "running"]
     early = too_early(model.n_finished, model.n_sudden_failures)
@@ -158,7 +168,7 @@ def _entries(model: RemainingLife, entries: Sequence[Entry], spec: Spec | None) 
             entry,
             forecast=forecasts.get(entry),
             verdict=verdicts.get(entry),
-            notes=(*entry.cell.notes, *model.view(entry.cell).notes),
+            notes=(*entry.cell.notes, *views[entry].notes),
         )
         for entry in sorted(entries, key=lambda e: (e.status == "finished", e.status == "stopped"))
     ]
@@ -174,7 +184,7 @@ def _lines(left_out: Mapping[str, str]) -> list[str]:
     return [f"Left out {name}: {reason}." for name, reason in left_out.items()]
 
 
-def _lightened(cell: Cell, early_cycles: int) -> Cell:
+def _without_unread_rows(cell: Cell, early_cycles: int) -> Cell:
     """The cell in memory, less the curves and profiles that the model will not read."""
     channels = dict(cell.channels)
     for name, channel in channels.items():

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from batdl import __version__
 from batdl.decisions.advice import Advice, Spec
 from batdl.decisions.grouping import joined, varied
-from batdl.decisions.groups import ASSUMED_SCATTER
 from batdl.lab.forecast.history import Snapshot
 from batdl.lab.forecast.results import Results
 from batdl.plots import Table
@@ -23,6 +22,7 @@ from batdl.report.tables import (
     format_interval,
     format_life,
 )
+from batdl.uncertainty.calibration import LOG_LIFE_SCATTER
 
 _LEAST_COVERAGE = 0.75
 _MOST_GROUPINGS = 12
@@ -88,8 +88,8 @@ def group_table(campaign: Results) -> Table:
         "P(best)": [format_chance(group.p_best) for group in groups] * (len(groups) > 1),
     }
     caption = (
-        f"Too few replicates to measure the scatter between like cells: {ASSUMED_SCATTER:.0%} is "
-        "assumed."
+        "Too few replicates to measure the scatter between like cells: "
+        f"{LOG_LIFE_SCATTER:.0%} is assumed."
     )
     return filled_table(f"Each group, in {unit}", columns, caption * groups[0].scatter_assumed)
 
