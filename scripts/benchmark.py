@@ -13,6 +13,7 @@ from batdl.plots import Table
 
 GROUPS = {
     "training": ("training", "rows"),
+    "repeats": ("training", "repeats_rows"),
     "autoencoders": ("autoencoders", "rows"),
     "power_law": ("power_law", "rows"),
     "sweep": ("commands", "sweep_rows"),

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from lightning.pytorch.loggers import Logger, MLFlowLogger, TensorBoardLogger, WandbLogger
+from tensorboard.compat.proto.summary_pb2 import Summary
 
 from batdl.training.context import Context
 
@@ -29,3 +30,12 @@ def loggers_of(context: Context) -> Iterator[list[Logger]]:
             # Lightning leaves the run open, and the next fit would write into it.
             if isinstance(logger, WandbLogger) and logger._experiment is not None:
                 logger.experiment.finish(exit_code=int(failed))
+
+
+def log_row(logger: Logger, scalars: Mapping[str, float], step: int) -> None:
+    """`log_metrics`. TensorBoard gets the row as one event, since it pays for each event."""
+    if type(logger) is TensorBoardLogger and not logger._prefix and logger.experiment.file_writer:
+        values = [Summary.Value(tag=name, simple_value=value) for name, value in scalars.items()]
+        logger.experiment.file_writer.add_summary(Summary(value=values), step)
+    else:
+        logger.log_metrics(dict(scalars), step)

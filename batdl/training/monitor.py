@@ -18,6 +18,7 @@ from torch import Tensor
 from batdl.datamodules.tensors import Batch, batch_length
 from batdl.errors import BatdlError
 from batdl.training.checkpoints import VERSION, VERSION_KEY, mark_epochs_done
+from batdl.training.loggers import log_row
 from batdl.training.settings import Training
 
 _BLOW_UP = 1e3  # a loss this many times the first one, and above one, has diverged
@@ -202,7 +203,7 @@ class Monitor(Callback):
             for logger in self._loggers(trainer, index):
                 for stage, means, row, epoch in rows:
                     scalars = {f"{stage}/{k}": float(v[row, index]) for k, v in means.items()}
-                    logger.log_metrics(scalars | {"epoch": epoch}, (epoch + 1) * each_pass - 1)
+                    log_row(logger, scalars | {"epoch": epoch}, (epoch + 1) * each_pass - 1)
 
     def _save(self, trainer: Trainer) -> None:
         assert self.checkpoint is not None

@@ -54,6 +54,13 @@ class Task(LightningModule):
 
     # What Lightning calls.
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Lightning notes the name of each hook here, and `nn.Module` would test it for a layer."""
+        if name == "_current_fx_name":
+            self.__dict__[name] = value
+        else:
+            super().__setattr__(name, value)
+
     def training_step(self, batch: Batch, batch_idx: int) -> dict[str, Tensor]:
         return self._logged("train", self.losses(batch), batch)
 

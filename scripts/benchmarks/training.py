@@ -1,4 +1,4 @@
-"""TM-Seq2Seq's training against a bare PyTorch loop, and its protocol against stock Lightning."""
+"""TM-Seq2Seq's training and its ten repeats, against bare PyTorch loops and stock Lightning."""
 
 from __future__ import annotations
 
@@ -26,54 +26,88 @@ from batdl.run.config import compose
 from batdl.run.experiment import Experiment
 from batdl.training.context import Context, Hardware
 from batdl.training.fit import train_task
+from batdl.training.settings import Training
 from batdl.training.task import Task
 from benchmarks.row import Row
 
-_ROUNDS = 7
-_PROTOCOL_ROUNDS = 3
+# Limits on time. Each figure is the median of so many rounds.
+_ROUNDS = 5
+_REPEATS_ROUNDS = 3
 
 
 def rows(scratch: Path) -> Iterator[Row]:
+    experiment = _experiment()
+    ratios = [_one_training(experiment, scratch / str(index)) for index in range(_ROUNDS)]
+    work = f"One TM-Seq2Seq training, CPU time (rounds from {min(ratios):.2f} to {max(ratios):.2f})"
+    yield Row(work, "a bare PyTorch loop", float(np.median(ratios)), 1.25)
+
+
+def repeats_rows(scratch: Path) -> Iterator[Row]:
+    experiment = _experiment()
+    rounds = [_ten_repeats(experiment, scratch / str(index)) for index in range(_REPEATS_ROUNDS)]
+    bare, stock = np.median(rounds, axis=0).tolist()
+    work = "Ten TM-Seq2Seq repeats on every core, speed"
+    yield Row(work, "ten bare PyTorch loops", bare, 1, at_least=True)
+    yield Row(work, "ten stock Lightning fits", stock, 3, at_least=True)
+
+
+def _experiment() -> Experiment:
+    torch.set_num_threads(1)  # more threads slow so small a network
     overrides = ["model=tm_seq2seq", "data.n_cells=123", "repeats=10", "trainer=cpu"]
-    experiment = Experiment(compose(overrides))
+    return Experiment(compose(overrides))
+
+
+def _one_training(experiment: Experiment, folder: Path) -> float:
+    """The CPU time of a fit, with its logs and checkpoint, over that of the bare loop.
+
+    A shared machine's speed changes from one second to the next, so the two take turns: each time
+    that the fit reports its progress, the bare loop runs on to its own next validation.
+    """
+    model = experiment.model
+    assert isinstance(model, TrajectoryModel)
+    data, bare_s = _data(model, experiment.fits()[0].fold), 0.0
+
+    def take_turn(share: float) -> None:
+        nonlocal bare_s
+        start = time.thread_time()  # so that the thread that writes the logs counts against us
+        next(turns, None)
+        bare_s += time.thread_time() - start
+
+    torch.manual_seed(0)
+    bare = _builder(model, data)()
+    turns = _bare_loop(bare, data, model.training)
+    context = Context(0, Hardware("cpu"), folder / "checkpoints", folder / "tensorboard", take_turn)
+    start = time.process_time()
+    ours = train_task(_builder(model, data), data, model.training, context)
+    both_s = time.process_time() - start
+    torch.testing.assert_close(ours.state_dict(), bare.state_dict())
+    return (both_s - bare_s) / bare_s
+
+
+def _ten_repeats(experiment: Experiment, folder: Path) -> tuple[float, float]:
+    """The time of ten bare loops, and of ten stock fits, over that of a run with its forecasts."""
     model, fits = experiment.model, experiment.fits()
     assert isinstance(model, TrajectoryModel)
+    experiment = Experiment(experiment.setup, experiment.all_cells, folder)
+    tensors = [_data(model, fit.fold) for fit in fits]
 
-    data = _data(model, fits[0].fold)
-    default_threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    ratios = []
-    for index in range(_ROUNDS):
-        folder = scratch / str(index)
-        context = Context(0, Hardware("cpu"), folder / "checkpoints", folder / "tensorboard")
-        start = time.perf_counter()
-        ours = train_task(_builder(model, data), data, model.training, context)
-        middle = time.perf_counter()
-        bare = _bare_loop(model, data)
-        ratios.append((middle - start) / (time.perf_counter() - middle))
-        torch.testing.assert_close(ours.state_dict(), bare.state_dict())
-    yield Row(
-        "One TM-Seq2Seq training, time", "a bare PyTorch loop", float(np.median(ratios)), 1.25
-    )
+    start = time.perf_counter()
+    for data in tensors:
+        for _ in _bare_loop(_builder(model, data)(), data, model.training):
+            pass
+    bare_end = time.perf_counter()
+    records = [record for record in experiment.run().records if record.set == "test"]
+    ours_end = time.perf_counter()
+    stock = [_stock_fit(model, fit.fold, fit.repeat, folder) for fit in fits]
+    stock_s, ours_s = time.perf_counter() - ours_end, ours_end - bare_end
 
-    torch.set_num_threads(default_threads)
-    ratios = []
-    for index in range(_PROTOCOL_ROUNDS):
-        folder = scratch / f"protocol{index}"
-        experiment = Experiment(experiment.setup, experiment.all_cells, folder)
-        start = time.perf_counter()
-        records = [record for record in experiment.run().records if record.set == "test"]
-        middle = time.perf_counter()
-        stock = [_stock_fit(model, fit.fold, fit.repeat, folder) for fit in fits]
-        ratios.append((time.perf_counter() - middle) / (middle - start))
-        lives = np.array([record.truth.fade.life for record in records], dtype=float)
-        errors = [
-            np.mean(np.abs(predicted / lives - 1))
-            for predicted in (np.concatenate(stock), np.array([r.forecast.life for r in records]))
-        ]
-        np.testing.assert_allclose(errors[0], errors[1], rtol=0.05)
-    speed_up = float(np.median(ratios))
-    yield Row("Its ten repeats, speed", "ten stock Lightning fits", speed_up, 3, at_least=True)
+    lives = np.array([record.truth.fade.life for record in records], dtype=float)
+    errors = [
+        np.mean(np.abs(predicted / lives - 1))
+        for predicted in (np.concatenate(stock), np.array([r.forecast.life for r in records]))
+    ]
+    np.testing.assert_allclose(errors[0], errors[1], rtol=0.05)
+    return (bare_end - start) / ours_s, stock_s / ours_s
 
 
 def _data(model: TrajectoryModel, fold: Fold) -> TrajectoryDataModule:
@@ -85,10 +119,9 @@ def _builder(model: TrajectoryModel, data: TrajectoryDataModule) -> Callable[[],
     return lambda: model.new_task().fit_scales(data.train)
 
 
-def _bare_loop(model: TrajectoryModel, data: TrajectoryDataModule) -> Task:
+def _bare_loop(task: Task, data: TrajectoryDataModule, plan: Training) -> Iterator[None]:
+    """Train the task in place, with no log and no checkpoint. It pauses after each validation."""
     assert data.val is not None
-    torch.manual_seed(0)
-    task, plan = _builder(model, data)(), model.training
     optimizer = plan.optimizer(task.parameters())
     decay = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, plan.epochs)
     best_loss, best = math.inf, task.state_dict()
@@ -103,8 +136,8 @@ def _bare_loop(model: TrajectoryModel, data: TrajectoryDataModule) -> Task:
             if loss < best_loss:
                 best_loss, best = loss, copy.deepcopy(task.state_dict())
             task.train()
+            yield
     task.load_state_dict(best)
-    return task
 
 
 def _stock_fit(model: TrajectoryModel, fold: Fold, seed: int, folder: Path) -> list[float]:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from lightning.pytorch.loggers import TensorBoardLogger
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from torch import nn
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
@@ -16,6 +18,7 @@ from batdl.run import parallel
 from batdl.run.config import build_model, compose
 from batdl.run.fitting import Fitter
 from batdl.training.context import Context
+from batdl.training.loggers import log_row
 from batdl.training.monitor import Monitor
 from batdl.training.vectorized import VectorizedTask, _joined
 from batdl.training.vectorized_gru import MappedGRU
@@ -65,6 +68,20 @@ def test_packed_epochs_cannot_be_told_from_plain_ones(batch_size, tmp_path, monk
         batdl.train(*words, out=tmp_path / "broken")
     assert checkpoint(batdl.Run(tmp_path / "broken"))["epoch"] == 2
     assert batdl.train(f"resume={tmp_path / 'broken'}").metrics == plain.metrics
+
+
+def test_tensorboard_reads_a_packed_row_as_it_reads_lightnings_own(tmp_path):
+    def read(name, log):
+        logger = TensorBoardLogger(tmp_path, name, "")
+        for step in (0, 7):
+            log(logger, {"train/loss": 0.25 * step, "epoch": step}, step)
+        logger.finalize("success")
+        events = EventAccumulator(logger.log_dir).Reload()
+        tags = events.Tags()["scalars"]
+        return {tag: [(each.step, each.value) for each in events.Scalars(tag)] for tag in tags}
+
+    expected = {"train/loss": [(0, 0), (7, 1.75)], "epoch": [(0, 0), (7, 7)]}
+    assert read("ours", log_row) == read("stock", TensorBoardLogger.log_metrics) == expected
 
 
 def test_a_vectorized_repeat_is_that_repeat_alone_up_to_rounding(vectorized, tmp_path):
