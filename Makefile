@@ -12,7 +12,8 @@ TORCH := $(if $(TORCH_BUILD),.venv/.torch-$(TORCH_BUILD))
 install: .venv/.installed
 
 demo: .venv/.installed
-	$(BIN)/python train.py
+	$(BIN)/batdl forecast --demo
+	@echo "Open $(CURDIR)/outputs/demo/report.html in a browser."
 
 test: .venv/.dev-installed
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -29,7 +30,7 @@ docs: .venv/.dev-installed
 	PATH="$(CURDIR)/$(BIN):$$PATH" sphinx-build --quiet --fail-on-warning docs build/manual
 
 wheel-check: .venv/.dev-installed
-	bash scripts/check_install.sh wheel
+	bash scripts/check_install.sh
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -40,9 +41,11 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed: pyproject.toml constraints.txt $(TORCH) | $(BIN)/python
+	@echo "Installing batdl into .venv. The first time, this takes a few minutes."
 	$(PIP) --editable .
 	touch $@
 
 .venv/.dev-installed: pyproject.toml constraints.txt $(TORCH) | $(BIN)/python
+	@echo "Installing batdl and its development tools into .venv."
 	$(PIP) --editable ".[dev]"
 	touch $@ .venv/.installed
