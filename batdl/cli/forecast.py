@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _DEMO_FOLDER = Path("outputs", "demo")
-_DEMO_WEEK = 100  # cycles
-_MOST_ROWS = 20
+_DEMO_WEEK = 100  # the cycles that a simulated cell runs in a week
+_MOST_ROWS = 20  # a limit, for a table in the terminal
 _OPTIONS = (
     "spec", "confidence", "group_by", "model", "eol_fraction", "eol_reference", "initial_cycle"
 )  # fmt: skip

@@ -16,7 +16,7 @@ from batdl.simulate.prior import SimulatedCampaigns
 
 _SIZES = (1, 2, 4, 4, 6, 8, 8, 12, 12, 12, 12, 16, 16, 24, 32, 48, MOST_CELLS)  # a prior
 _CONTEXT_PER_QUERY = 18  # a limit on time: a batch of larger campaigns has fewer queries
-_QUERIES = 400
+_QUERIES = 400  # a limit: the cells forecast in one batch, unless batch_size is set
 
 
 @dataclass(frozen=True)

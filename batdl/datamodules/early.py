@@ -15,7 +15,7 @@ from batdl.features.series import delta_q
 from batdl.features.summary import feature_channels, feature_names, summary_features
 from batdl.preprocess.labels import Example
 
-_LINEAR_BELOW = 0.01  # of nominal capacity; larger changes are compressed like a logarithm
+_LINEAR_BELOW = 0.01  # a prior, as a share of nominal capacity: larger changes are compressed
 
 
 @dataclass(frozen=True)

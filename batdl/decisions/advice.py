@@ -11,10 +11,10 @@ from batdl.decisions.lives import Lives
 from batdl.errors import BatdlError
 from batdl.forecast import Forecast
 
-CONFIDENCE = 0.95
+CONFIDENCE = 0.95  # the default limit: how probable a verdict must be
 
 FEWEST_FINISHED = 2
-"""No test is advised to stop before so many cells have finished. It is the least number at which
+"""No test is advised to stop before so many cells have finished. Fitted: the least number at which
 under 5% of the verdicts were wrong, in `scripts/reproduce.py small_labs`."""
 
 _FEWEST_OF_ANY_KIND = 5  # a prior: from so many on, sudden failure is how these cells end

@@ -66,9 +66,9 @@ def checked(
 
 
 def disagreement(forecast: Forecast, fade: Fade) -> str:
-    """How a running cell's forecast fails to run on from its record, or "".
+    """Why a running cell's forecast does not continue its measured record, or "".
 
-    A forecast from the early cycles alone does not claim to.
+    A forecast from the early cycles alone is not checked.
     """
     if forecast.age is None or not len(fade.cycle):
         return ""

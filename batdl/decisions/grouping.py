@@ -10,8 +10,8 @@ from batdl.cell import Cell
 from batdl.errors import BatdlError
 
 UNKNOWN = "unknown"
-_MOST_LEVELS = 12
-_RANGES = 4
+_MOST_LEVELS = 12  # a limit: a number with more distinct values may be cut into ranges
+_RANGES = 4  # at its quartiles
 
 
 def shown(value: float | str) -> str:

@@ -150,7 +150,9 @@ def _draw_scatter(
 ) -> tuple[np.ndarray, bool]:
     """Each group's deviation of log life, and whether any of it had to be assumed.
 
-    Three cells say little of their scatter, so each group borrows some from the other groups.
+    The variance is drawn from a scaled inverse chi-squared distribution, as (a sum of squares) / χ²
+    with that sum's degrees of freedom. Three cells say little of their scatter, so a group's own
+    sum gains up to `_BORROWED` degrees from the other groups, or else from `LOG_LIFE_SCATTER`.
     """
     others = freedom.sum() - freedom
     borrowed = np.minimum(others, _BORROWED)

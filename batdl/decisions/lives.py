@@ -15,10 +15,10 @@ from scipy.special import stdtr, stdtrit
 from batdl.errors import BatdlError
 from batdl.forecast import INTERVAL, MEDIAN, PROBABILITIES, Forecast
 
-DEGREES_OF_FREEDOM = 5
-_LEAST_REMAINING = 1e-6  # of the life, so that the logarithm exists
-_LEAST_SCALE = 1e-9
-_FURTHEST = 10.0  # in log life: the far tail of a t would overflow
+DEGREES_OF_FREEDOM = 5  # a prior: errors in log life have heavier tails than normal ones
+_LEAST_REMAINING = 1e-6  # a limit, as a share of the life, so that the logarithm exists
+_LEAST_SCALE = 1e-9  # a limit, so that the quantiles rise strictly
+_FURTHEST = 10.0  # a limit, in log life: the far tail of a t would overflow
 _SCORES = stdtrit(DEGREES_OF_FREEDOM, PROBABILITIES)
 _EVEN_SCORES = stdtrit(DEGREES_OF_FREEDOM, np.linspace(0.01, 0.99, 50))  # each stands for 2%
 
@@ -77,6 +77,6 @@ def _log_left(forecast: Forecast) -> np.ndarray:
 
 
 def _line(x: np.ndarray, y: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """The straight pieces through points whose x rises, carried on beyond both ends."""
+    """Linear interpolation through points whose x rises, extrapolated beyond both ends."""
     piece = np.clip(np.searchsorted(x, at) - 1, 0, len(x) - 2)
     return np.asarray(y[piece] + (at - x[piece]) * (np.diff(y) / np.diff(x))[piece])

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-LEVEL = 0.95
+LEVEL = 0.95  # of the confidence interval, by convention
 METRICS = ("life_mape", "life_mae", "life_rmse")
-_DRAWS = 4000
+_DRAWS = 4000  # a limit on time
 
 
 @dataclass(frozen=True, eq=False)

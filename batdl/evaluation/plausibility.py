@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 TOLERANCE = 0.5
-"""Percentage points by which a curve may lie on the wrong side of another."""
+"""A limit: the percentage points by which a curve may lie on the wrong side of another."""
 
 Curves = Mapping[float, Mapping[int, np.ndarray]]
 """By time scale, then by horizon: the state of health in percent at cycles 1 to the horizon."""

@@ -35,7 +35,7 @@ from batdl.training.context import Context
 from batdl.training.fit import TrainingJob
 from batdl.training.task import Task
 
-_SEQUENCES = 2
+_SEQUENCES = 2  # the paper's inputs: the mean and the variance of ΔQ
 
 
 class TrajectoryTask(Task):

@@ -15,7 +15,7 @@ from batdl.nets.scaling import Standardize
 
 _ACTIVATIONS = {"linear": nn.Identity, "relu": nn.ReLU}
 
-# Constant factors, which the weights beside them could absorb: they only set how fast those learn.
+# Priors. The weights beside these factors could absorb them: they only set how fast those learn.
 _EFFECTIVE_CYCLES = 20  # a thousand nearly equal inputs would saturate the first layer in one step
 _CENTRED_GAIN = 5.0  # charges differ from their mean by little
 _OUTPUT_GAIN = 3.0  # end of life lies several standard deviations below the mean SOH

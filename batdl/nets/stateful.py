@@ -14,7 +14,7 @@ from batdl.errors import BatdlError
 from batdl.nets.lstm import LstmState, full_precision, run_lstm
 from batdl.nets.scaling import Standardize
 
-_POWERS = (1, 2, 4)
+_POWERS = (1, 2, 4)  # a prior: the powers of the charging rate that may cause damage
 # Where the forecaster starts, for the input gate, the forget gate, the update and the output gate:
 # it forgets nothing, and each cycle adds damage that grows with stress and with the damage so far.
 _LOG_INPUT = torch.tensor([0.3, -1.6, -1.6, -1.6])
@@ -22,7 +22,7 @@ _LOG_RECURRENT = torch.tensor([2.4, -0.6, -0.6, -0.6])
 _BIAS = torch.tensor([-1.5, 10.0, 0.0, 0.0])
 # The output gate is at least half open, so health can always fall 1.5 times as far as end of life.
 # Were this learned, curves would level off just above the threshold and never reach it.
-_DEPTH = 3.0
+_DEPTH = 3.0  # a prior
 
 
 class HealthEstimator(nn.Module):

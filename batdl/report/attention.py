@@ -11,7 +11,7 @@ from batdl.report.notes import listed
 
 Level = Literal["good", "bad", "warning", "note"]
 
-_LARGE_ERROR = 0.25
+_LARGE_ERROR = 0.25  # a limit, as a share of the life: larger misses are pointed out
 
 
 @dataclass(frozen=True)

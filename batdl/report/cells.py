@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from batdl.forecast import Forecast
     from batdl.preprocess.labels import Fade
 
-_MEASURED_POINTS = 300_000  # in the whole page, so that it stays small and quick
-_FEWEST_MEASURED, _MOST_MEASURED = 150, 3000
-_FORECAST_POINTS = 60
+_MEASURED_POINTS = 300_000  # a limit for the whole page, so that it stays small and quick
+_FEWEST_MEASURED, _MOST_MEASURED = 150, 3000  # limits for one cell
+_FORECAST_POINTS = 60  # a limit for one cell
 
 
 class Earlier(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-_MOST_NAMES = 5
+_MOST_NAMES = 5  # a limit, for one line
 # Notes are alike if they differ only in numbers, in file names, and in how these are listed.
 _VARYING = re.compile(r"\S*\d\S*|\S+\.[A-Za-z]{2,5}\b\S*|\b(and|more)\b|s\b")
 

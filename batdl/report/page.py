@@ -22,7 +22,7 @@ from batdl.report.attention import Alert
 from batdl.report.cells import CellTable
 
 _SCRIPTS = ("common.js", "plots.js", "cell.js", "table.js", "groups.js", "main.js")
-_HALF_PAGE = 70  # characters
+_HALF_PAGE = 70  # a limit, in characters
 
 
 @dataclass(frozen=True)

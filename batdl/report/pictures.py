@@ -25,7 +25,7 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "text.parse_math": False,  # a cell's name may hold a dollar sign
 }
-_MOST_CURVES = 12
+_MOST_CURVES = 12  # a limit, for one picture
 
 
 def picture(plot: Plot) -> bytes:

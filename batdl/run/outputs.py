@@ -24,7 +24,7 @@ from batdl.run.scoring import Outcome
 
 log = logging.getLogger(__name__)
 
-_MOST_HEADLINE_SETS = 4
+_MOST_HEADLINE_SETS = 4  # a limit, for the top of the report
 
 
 def write_outputs(run: Run, experiment: Experiment, outcome: Outcome) -> None:

@@ -26,8 +26,8 @@ from batdl.training.context import Hardware
 T = TypeVar("T")
 Report = Callable[[float], None]
 
-_MOST_AUTO_WORKERS = 8
-_MOST_AUTO_WORKERS_ON_A_GPU = 4
+_MOST_AUTO_WORKERS = 8  # a limit on memory
+_MOST_AUTO_WORKERS_ON_A_GPU = 4  # likewise
 _worker: dict[str, Any] = {}
 
 

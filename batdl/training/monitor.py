@@ -21,7 +21,7 @@ from batdl.training.checkpoints import VERSION, VERSION_KEY, mark_epochs_done
 from batdl.training.loggers import log_row
 from batdl.training.settings import Training
 
-_BLOW_UP = 1e3  # a loss this many times the first one, and above one, has diverged
+_BLOW_UP = 1e3  # a limit: a loss this many times the first one, and above one, has diverged
 
 Steps = list[tuple[Mapping[str, Tensor], int]]
 """What each step returned, still on the device, and its number of samples."""

@@ -20,8 +20,8 @@ from papers.runner import Runner
 
 CAMPAIGNS = ("severson", "hust", "isu")
 _REVIEWS = 15  # in the time that a cell takes to reach the spec
-_DIED = 0.3
-_LARGE_GROUP = 10
+_DIED = 0.3  # the share of cells that have finished when the groups are compared
+_LARGE_GROUP = 10  # a limit: groups of so many cells are tallied apart
 
 
 class Outcome(NamedTuple):

@@ -15,7 +15,7 @@ from batdl.report.accuracy import Scored, accuracy_plots
 from batdl.report.attention import counted
 from batdl.report.cells import Entry
 
-FEWEST_CELLS = 5
+FEWEST_CELLS = 5  # a limit: the scores of fewer finished cells are not shown
 _STAGES = {1: "a quarter", 2: "half", 3: "three quarters"}  # of a cell's life
 
 

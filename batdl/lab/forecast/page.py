@@ -24,8 +24,8 @@ from batdl.report.tables import (
 )
 from batdl.uncertainty.calibration import LOG_LIFE_SCATTER
 
-_LEAST_COVERAGE = 0.75
-_MOST_GROUPINGS = 12
+_LEAST_COVERAGE = 0.75  # a limit: the report warns if fewer of the backtest's intervals held
+_MOST_GROUPINGS = 12  # a limit on the size of the report
 
 
 def campaign_page(

@@ -26,8 +26,8 @@ from batdl.report.tables import end_of_life, filled_table, format_interval, form
 
 log = logging.getLogger(__name__)
 
-_MOST_TESTS = 2000
-_MOST_HEADLINES = 5
+_MOST_TESTS = 2000  # a limit on time
+_MOST_HEADLINES = 5  # a limit, for the top of the report
 
 
 def planned_cells(

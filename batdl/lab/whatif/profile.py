@@ -25,10 +25,10 @@ from batdl.models.wrappers.base import Wrapper
 SPEEDUPS = (1.0, 1.25, 2.0, 4.0)
 """The multiples of the profile's current that are compared. The thesis uses 1, 2 and 4."""
 
-_HORIZONS = 6
-_FEWEST_POINTS = 2000
-_LONGEST_HORIZON = 100_000
-_MOST_CHARGE = 1.2  # of nominal capacity
+_HORIZONS = 6  # as many as in the thesis
+_FEWEST_POINTS = 2000  # a limit: a profile with fewer rows is interpolated
+_LONGEST_HORIZON = 100_000  # a limit on time
+_MOST_CHARGE = 1.2  # a limit, as a share of nominal capacity: more suggests a wrong unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +199,7 @@ def _with_temperature(profile: Cell, model: MeasuredChargesModel, warnings: list
 
 
 def _held(health: np.ndarray, end: float) -> np.ndarray:
-    """No model has learned what follows end of life."""
+    """The curve, held at `end` once it gets there: no model has learned what follows."""
     return np.where(np.minimum.accumulate(health) <= end, end, health)
 
 

@@ -16,7 +16,7 @@ from batdl.report.page import Page, write_page
 from batdl.run.benchmark.standings import Standing, differing_terms
 
 _TITLES = {"life_mape": "Life MAPE (%)", "life_mae": "Life MAE", "life_rmse": "Life RMSE"}
-_FEW_GROUPS = 10  # a rule of thumb: with fewer, a percentile interval is much too narrow
+_FEW_GROUPS = 10  # a limit: with fewer, a percentile interval is much too narrow
 _HOW_TO_READ = (
     f"In brackets is the {LEVEL:.0%} interval over the test cells, by a bootstrap over protocols. "
     "The difference from the best is paired, on the cells that both forecast. Where its interval "

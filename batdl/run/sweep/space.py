@@ -28,7 +28,7 @@ Distribution = CategoricalDistribution | FloatDistribution | IntDistribution
 
 SAMPLERS = ("tpe", "random", "grid")
 _NOT_SEARCHED = ("data", "split", "seed", "repeats", "eol_fraction")
-_DRAWS = 30
+_DRAWS = 30  # a limit: the random tries to find a point that no trial has had
 
 
 @dataclass(frozen=True)

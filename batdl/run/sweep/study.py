@@ -20,9 +20,9 @@ from batdl.errors import BatdlError
 from batdl.run.sweep.space import Point, Space
 
 VERSION = 3
-_HEARTBEAT_S = 30
-_SILENCE_S = 300  # after this long with no heartbeat, a trial's worker is taken for dead
-_LOCK_KEY = 0x6261_7464
+_HEARTBEAT_S = 30  # a limit: how often a worker shows that it is alive
+_SILENCE_S = 300  # a limit: after this long with no heartbeat, a worker is taken for dead
+_LOCK_KEY = 0x6261_7464  # names PostgreSQL's advisory lock; any number would do
 
 
 class SharedStudy:
