@@ -11,6 +11,7 @@ import numpy as np
 from batdl.errors import BatdlError
 from batdl.io.cyclers import values
 from batdl.io.cyclers.formats import Column, Overrides, known_unit, match, stated_unit
+from batdl.io.cyclers.makers import CYCLERS
 from batdl.io.cyclers.text import Table
 from batdl.io.cyclers.vocabulary import COUNTERS, TEMPERATURES, UNITS, ZERO_CELSIUS, plain, words
 
@@ -19,6 +20,7 @@ SERIES_ROLES = (
     *(*COUNTERS, "temperature", "ambient", "resistance", "cell"),
 )
 _TEMPERATURES_C = (-80, 200)  # an unplugged sensor reads far outside these
+_UNIT_COLUMNS = {cycler.unit_column for cycler in CYCLERS if cycler.unit_column}
 _SENSOR = r"\btemp|temp\d*\b|temperatur|thermo|温度|°\s*c|℃|\bdeg ?c\b"
 _NO_SENSOR = r"\b(set|setpoint|target|limit|rate|rise|delta|diff|d ?t|dtemp)\b|/ ?(s|min)\b"
 _SURROUNDINGS = r"amb|chamber|env|oven|room|station|环境"
@@ -134,8 +136,8 @@ def _probe(table: Table, column: Column) -> np.ndarray:
 
 
 def _may_be_sensor(table: Table, column: Column) -> bool:
-    """Maccor's auxiliary inputs measure anything, and give their unit in the next column."""
+    """An auxiliary input may measure anything, so a `Cycler.unit_column` beside it decides."""
     beside = column.index + 1
-    if table.header[beside : beside + 1] == ["Units"] and table.probe:
+    if _UNIT_COLUMNS.intersection(table.header[beside : beside + 1]) and table.probe:
         return table.probe[0][beside].upper().endswith("C")
     return True

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import gzip
-import logging
 import re
 import shutil
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,26 +16,25 @@ import pyarrow as pa
 
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits
+from batdl.io.cyclers.declaration import Binary
 from batdl.io.cyclers.encodings import is_quoted, unquote, wide_encoding
 from batdl.io.cyclers.formats import Overrides
 from batdl.io.cyclers.header import NoTableError, is_table, unrecognised
+from batdl.io.cyclers.makers import CYCLERS
 from batdl.io.cyclers.text import PROBE_ROWS, Table, open_text
 from batdl.io.cyclers.values import pc
 from batdl.io.cyclers.workbooks import OLE, ZIP, damaged, members, open_workbook
 
-# How a binary that cannot be read starts, what it is, and what to do instead.
-_UNSUPPORTED = (
-    (b"BIO-LOGIC MODULAR", "a BioLogic .mpr file", "Export it from EC-Lab as text (.mpt)."),
-    (b"\0\1\0\0Standard ", "an Arbin .res database", "Export it from MITS Pro as CSV or xlsx."),
-    (b"SQLite format 3", "an SQLite database", "Export the test from it as CSV."),
-    (b"MATLAB ", "a MATLAB file", "Export it as CSV; the data.matr.io batches need data=matr."),
-    (b"\x89HDF", "an HDF5 file", "Export it as CSV; a cell store needs no importing."),
-    (b"%PDF", "a PDF document", "Export the test from the cycler's software as CSV."),
+_OTHER_BINARIES = (
+    Binary(b"SQLite format 3", "an SQLite database", "Export the test from it as CSV."),
+    Binary(
+        b"MATLAB ", "a MATLAB file", "Export it as CSV; the data.matr.io batches need data=matr."
+    ),
+    Binary(b"\x89HDF", "an HDF5 file", "Export it as CSV; a cell store needs no importing."),
+    Binary(b"%PDF", "a PDF document", "Export the test from the cycler's software as CSV."),
 )
-_EXPORT_INSTEAD = (
-    "Export the test from the cycler's software as text: CSV or xlsx from Arbin and Neware, "
-    "tab-delimited text from Maccor and Basytec, .mpt from BioLogic."
-)
+_BINARIES = [(cycler.name, cycler.binary) for cycler in CYCLERS if cycler.binary]
+_BINARIES += [("", binary) for binary in _OTHER_BINARIES]
 
 
 def open_tables(path: Path, overrides: Overrides, scratch: Path) -> list[Table]:
@@ -55,15 +53,17 @@ def open_tables(path: Path, overrides: Overrides, scratch: Path) -> list[Table]:
         return open_tables(_gunzip(path, scratch / "unpacked"), overrides, scratch)
     if head.startswith(b"PAR1"):
         return [_parquet(path, overrides)]
-    if head.startswith(b"NEWARE") and b"\0" in head:
-        return [_neware(path, scratch / "neware.nda")]
     if head.startswith(ZIP):
         return _archive(path, overrides, scratch)
     if head.startswith(OLE):
         return open_workbook(path, overrides, scratch)
-    for start, what, remedy in _UNSUPPORTED:
-        if head.startswith(start):
-            raise NoTableError(f"it is {what}, which batdl does not read. {remedy}")
+    for maker, binary in _BINARIES:
+        if head.startswith(binary.start) and not binary.read:
+            raise NoTableError(
+                f"it is {binary.description}, which batdl does not read. {binary.remedy}"
+            )
+        if head.startswith(binary.start) and binary.read and b"\0" in head:
+            return [_records(maker, binary.read(path, scratch))]
     if encoding := wide_encoding(head):
         with (
             path.open(encoding=encoding, errors="replace", newline="") as source,
@@ -72,8 +72,16 @@ def open_tables(path: Path, overrides: Overrides, scratch: Path) -> list[Table]:
             shutil.copyfileobj(source, target)
         return [_text(scratch / "text", overrides, scratch)]
     if len(re.findall(rb"[\x00-\x08\x0e-\x1a]", head)) > 0.05 * len(head):
-        raise NoTableError(f"it is a binary file that batdl does not read. {_EXPORT_INSTEAD}")
+        raise NoTableError(f"it is a binary file that batdl does not read. {_export_advice()}")
     return [_text(path, overrides, scratch)]
+
+
+def _export_advice() -> str:
+    makers = defaultdict(list)
+    for cycler in CYCLERS:
+        makers[cycler.export_as].append(cycler.name)
+    advice = (f"{kind} from {' and '.join(names)}" for kind, names in makers.items() if kind)
+    return f"Export the test from the cycler's software as text: {', '.join(advice)}."
 
 
 def _text(path: Path, overrides: Overrides, scratch: Path) -> Table:
@@ -99,8 +107,10 @@ def _gunzip(path: Path, target: Path) -> Path:
 
 def _archive(path: Path, overrides: Overrides, scratch: Path) -> list[Table]:
     names = members(path)
-    if any(name.endswith(".ndc") for name in names):
-        return [_neware(path, scratch / "neware.ndax")]
+    extensions = {Path(name).suffix for name in names} - {""}
+    for maker, binary in _BINARIES:
+        if binary.read and binary.zip_member in extensions:
+            return [_records(maker, binary.read(path, scratch))]
     if any(name.startswith("xl/") or name == "content.xml" for name in names):
         return open_workbook(path, overrides, scratch)
     raise NoTableError("it is a zip archive. Unpack it, and name the files or their folder.")
@@ -123,39 +133,11 @@ def _parquet(path: Path, overrides: Overrides) -> Table:
     return _typed("Parquet", header, lambda: file.iter_batches(1 << 17))
 
 
-def _neware(path: Path, link: Path) -> Table:
-    """`link` is a name with the extension that fastnda goes by."""
-    try:
-        import fastnda
-    except ImportError:
-        raise BatdlError(
-            "it is a Neware binary, which needs an extra: pip install fastnda. Or export "
-            "it from BTSDA as CSV."
-        ) from None
-    limits.check_unpacked(path.stat().st_size, path.stat().st_size, limits.WORKBOOK_BYTES)
-    shutil.copyfile(path, link)
-    try:
-        with _muted("fastnda"):
-            records = fastnda.read(link, cycle_mode="raw").to_arrow()
-    except Exception as error:  # whatever a damaged or unknown layout leads to
-        raise BatdlError(
-            f"this Neware binary cannot be read ({error}). Export it from BTSDA as CSV."
-        ) from error
+def _records(maker: str, records: pa.Table) -> Table:
+    """The table that a cycler's binary was read into."""
     table = _typed("binary", records.column_names, lambda: iter(records.to_batches(1 << 17)))
-    table.maker = "Neware"
+    table.maker = maker
     return table
-
-
-@contextmanager
-def _muted(library: str) -> Iterator[None]:
-    """Keep a library's remarks on fields that are not read here from the terminal."""
-    logger = logging.getLogger(library)
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 def _typed(container: str, header: list[str], batches: Callable[[], Iterator[Any]]) -> Table:

@@ -1,4 +1,4 @@
-"""What the columns of a table mean, by the names in `vocabulary` and what the user states."""
+"""What the columns of a table mean, by `makers`, `vocabulary` and what the user states."""
 
 from __future__ import annotations
 
@@ -10,10 +10,11 @@ from functools import lru_cache
 
 from batdl.cell import AGE_UNITS
 from batdl.errors import BatdlError
+from batdl.io.cyclers.declaration import Cycler
+from batdl.io.cyclers.makers import CYCLERS
 from batdl.io.cyclers.vocabulary import (
     AGES,
     COUNTERS,
-    FORMATS,
     NAMES,
     SPELLINGS,
     TEMPERATURES,
@@ -88,10 +89,11 @@ class Column:
 def match(header: Sequence[str], overrides: Overrides) -> dict[str, list[Column]]:
     """The columns that could fill each role, best first."""
     named = {plain(name) for name in (*overrides.columns.values(), *overrides.ignore)}
+    cycler = cycler_of(header)
     ranked = sorted(  # a name between bars is a magnitude, and the last resort
         ("|" in name, rank, not unit, plain(name), index, role, unit)
         for index, name in enumerate(header)
-        for role, rank, unit in _meanings(name)
+        for role, rank, unit in _meanings(name, cycler)
         if plain(name) not in named
     )
     found = {}
@@ -107,8 +109,9 @@ def match(header: Sequence[str], overrides: Overrides) -> dict[str, list[Column]
             columns = [replace(c, unit=known_unit(role, unit) or c.unit) for c in columns]
         if columns:
             found[role] = columns
-    if "state" not in overrides.columns and "cycle" in found and format_name(header) == "Toyo":
-        found["state"] = _named("state", "Condition", header)
+    coded = _named("state", cycler.state_column, header) if cycler and cycler.state_column else []
+    if coded and "state" not in overrides.columns:
+        found["state"] = coded
     return found
 
 
@@ -133,23 +136,23 @@ def is_summary(roles: Mapping[str, object], overrides: Overrides) -> bool:
     return aged and "current" not in roles and not ("voltage" in roles and "time" in roles)
 
 
-def format_name(header: Sequence[str]) -> str:
-    """The maker of a table with this header."""
-    names = "\n".join(map(plain, header))
-    for format_, marks in FORMATS:
-        if all(re.search(f"(?m)^({mark})$", names) for mark in marks):
-            return format_
-    return "plain table"
+def cycler_of(header: Sequence[str]) -> Cycler | None:
+    """The cycler that writes this header, if it is known."""
+    names = set(map(plain, header))
+    return next((cycler for cycler in CYCLERS if cycler.recognises(names)), None)
 
 
 @lru_cache(maxsize=1 << 15)
-def _meanings(name: str) -> list[tuple[str, int, str]]:
-    """Each role that a column of this name could fill, with the name's rank and its unit."""
+def _meanings(name: str, cycler: Cycler | None) -> list[tuple[str, int, str]]:
+    """Each role that a column of this name could fill, with the name's rank and its unit.
+
+    The table's own cycler comes first. Other cyclers count for a name with no common meaning.
+    """
     if not re.search(r"[^\W\d_]", name := name[:200]):
         return []
     if re.search(r"%\W*$|(?i:[\s_(\[](pct|percent)\W*$)", name):
         stem = re.sub(r"(?i)[\s_/(\[]*(in )?(%|pct|percent)\W*$", "", name)
-        found = [(role, rank) for role, rank, _ in _meanings(stem) if role in CAPACITIES]
+        found = [(role, rank) for role, rank, _ in _meanings(stem, cycler) if role in CAPACITIES]
         return [("soh", rank + (role != "soh"), "") for role, rank in found[:1]]
     meanings = [
         (role, rank, known_unit(role, unit or stem))
@@ -160,7 +163,23 @@ def _meanings(name: str) -> list[tuple[str, int, str]]:
     ]
     if unit := _age_unit(name):
         meanings.append(("age", list(AGES).index(unit), unit))
-    return meanings
+    if cycler and (own := _declared(name, cycler)):
+        agrees = any(role == own[0][0] for role, *_ in meanings)
+        meanings = own + [each for each in meanings if agrees and each[0] != own[0][0]]
+    meanings = meanings or [each for other in CYCLERS for each in _declared(name, other)]
+    units = cycler.units if cycler else {}
+    return [(role, rank, unit or units.get(role, "")) for role, rank, unit in meanings]
+
+
+def _declared(name: str, cycler: Cycler) -> list[tuple[str, int, str]]:
+    """As `_meanings`, by one cycler's declaration. The ranks lie around those of common names."""
+    found = [
+        (role, place, known_unit(role, unit or stem))
+        for stem, unit in _readings(name)
+        for role, place in cycler.roles_of(stem)
+        if not unit or _takes(role, unit)
+    ] or [(role, place, stated_unit(role, name)) for role, place in cycler.roles_of(plain(name))]
+    return [(role, at if at < 0 else len(NAMES[role]) + at, unit) for role, at, unit in found]
 
 
 _pattern = lru_cache(maxsize=None)(re.compile)
@@ -171,6 +190,7 @@ def _age_unit(name: str) -> str:
     return next((unit for unit, (text, *_) in AGES.items() if _pattern(text).fullmatch(stem)), "")
 
 
+@lru_cache(maxsize=256)
 def _readings(name: str) -> list[tuple[str, str]]:
     """The ways to take a column's name as (stem, unit): whole, or with its end as the unit."""
     name = unicodedata.normalize("NFKC", name).strip()

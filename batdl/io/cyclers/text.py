@@ -18,8 +18,9 @@ import pyarrow.csv
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits
 from batdl.io.cyclers.encodings import guess_encoding
-from batdl.io.cyclers.formats import Column, Overrides, format_name, match
+from batdl.io.cyclers.formats import Column, Overrides, cycler_of, match
 from batdl.io.cyclers.header import ENCODINGS, find_header, split
+from batdl.io.cyclers.neware import flatten_layers
 from batdl.io.cyclers.values import BLANKS, decimal_mark
 from batdl.io.cyclers.wide import cell_columns
 
@@ -56,7 +57,8 @@ class Table:
 
     def format(self) -> str:
         """The maker and the kind of file, for a report."""
-        return f"{self.maker or format_name(self.header)} ({self.container})"
+        cycler = cycler_of(self.header)
+        return f"{self.maker or (cycler.name if cycler else 'plain table')} ({self.container})"
 
     def first_cells(self, index: int) -> list[str]:
         """The cells of a column in the first rows, without the blank ones."""
@@ -162,21 +164,11 @@ class _Reader:
             block = block.decode(self._encoding, "replace").encode()
         if self._aligned:
             return re.sub(rb"[ \t]+", b"\t", re.sub(rb"(?m)^[ \t]+", b"", block))
-        if not self._depth:
-            return block
-        mark = self._delimiter.encode()
-        blank = rb'(?:""| +)?' + re.escape(mark)
-        block = b"\n" + (block if b"\n" in block else block.replace(b"\r", b"\n"))
-        if self._depth == 2:
-            block = re.sub(rb"\n" + blank + rb"(?!" + blank + rb")[^\n]*", b"", block)
-        first, *pieces = re.split(rb'\n[" ]*\t??(?<!\n\t)(\d+)[^\n]*', block)
-        records = []
-        for cycle, piece in zip([self._cycle, *pieces[::2]], [first, *pieces[1::2]], strict=True):
-            self._cycle = cycle
-            for indent in (b"\n", b'\n""', b"\n "):
-                piece = piece.replace(indent + mark, b"\n" + cycle + mark)
-            records.append(piece)
-        return b"".join(records)[1:]
+        if self._depth:
+            block, self._cycle = flatten_layers(
+                block, self._delimiter.encode(), self._depth, self._cycle
+            )
+        return block
 
     def rows(self, block: bytes) -> Iterator[list[str]]:
         """A block's rows, a line each, so that a stray quote spoils only its own."""

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from batdl.io.cyclers.makers import CYCLERS
 from batdl.io.cyclers.vocabulary import plain
 
 
@@ -129,8 +130,9 @@ def directions(cells: pa.Array, name: str) -> np.ndarray:
 
 def direction(word: str, name: str) -> int:
     """+1 where a state word means charge, -1 where it means discharge, and otherwise 0."""
-    if plain(name) == "condition":  # Toyo's
-        return {"1": 1, "2": -1}.get(word, 0)
+    for cycler in CYCLERS:
+        if cycler.state_column and plain(cycler.state_column) == plain(name):
+            return cycler.state_codes.get(word, 0)
     return _direction(plain(word))
 
 

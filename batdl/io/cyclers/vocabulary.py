@@ -1,4 +1,4 @@
-"""The names and units that cyclers and labs write. To support another cycler, add its names."""
+"""The names and units that many cyclers and labs write. `makers` has each cycler's own."""
 
 from __future__ import annotations
 
@@ -15,34 +15,31 @@ _HEAT = "(temp(erature)?|t)"
 # without its unit, spaces and punctuation.
 NAMES = {
     "cycle": (
-        "cyclec|totlcycle",
         "cyc(le)?(index|idx|number|count|id|no|nr|num|n)?|循环(号|序号|次数|数|圈数)?|圈数|サイクル数?",
-        "(id|n|no|num|number|ageing|aging)(of)?cycles?|cycles|cyclep",
+        "(id|n|no|num|number|ageing|aging)(of)?cycles?|cycles",
         "total(of)?cycles?(count|number)?",
     ),
     "age": (),  # in another unit than cycles: see `AGES`
     "time": (
         "(test|total|cumulative|run|prog|elapsed)time|test|(总|测试|累计|累积)时间",
-        "passtime|timein(s|sec|seconds)",
+        "timein(s|sec|seconds)",
         "time|t|时间|時間",
         "(step|relative)time|(相对|工步|步骤|记录)时间|経過時間",
     ),
     "date": (
-        "date(and)?time|dpt(time)?|(absolute|real|unix|sys|system)time|(time|date)stamp"
-        "|(绝对|系统|真实)时间",
+        "date(and)?time|(absolute|real|unix|sys|system)time|(time|date)stamp|(绝对|系统|真实)时间",
         "date|日期",
     ),
     "current": (
         "current|cur|i|[mu]?amps|电流|電流",
-        "currentmeasured|(cell|battery|measured)current|curr|icell",
+        "(cell|battery|measured)current|curr|icell",
     ),
     "voltage": (
-        "ecell|eweece",
         "voltage|vol|volts?|u|v|电压|電圧",
-        "ewe|potential|(cell|battery|terminal|measured)voltage|voltagemeasured|[uv]cell",
+        "potential|(cell|battery|terminal|measured)voltage|[uv]cell",
     ),
     "state": (
-        "md|command|step(type|name|state|mode)|instructionname|status|(工步|工作)?(类型|状态|名称|模式)",
+        "step(type|name|state|mode)|status|(工步|工作)?(类型|状态|名称|模式)",
         "state|mode|type",
     ),
     "charge_capacity": (
@@ -54,14 +51,14 @@ NAMES = {
         f"(cycle)?({_OUT}{_AMOUNT}|{_AMOUNT}({_OUT}|d|out))|放[电電]容量",
     ),
     "capacity": (
-        "(step|net|cumulative)?cap(acity)?|m?amph(r|ours?)|m?ah|ahaccu|qqo|容量",
-        "ahstep|qchargedischarge|(cell|measured|checkup|rpt|remaining)capacity|q",
+        "(step|net|cumulative)?cap(acity)?|m?amph(r|ours?)|m?ah|ahaccu|容量",
+        "(cell|measured|checkup|rpt|remaining)capacity|q",
     ),
     "soh": ("soh|stateofhealth|(capacity)?retention|(relative|normali[sz]ed)capacity|容量保持率",),
     "temperature": (
         r"(cell|surface|cellsurface|battery|mean|avg|average)temp(erature)?(t?\d+)?",
         r"(aux|log)?temp(erature)?([at]?\d+|measured|cell|surface)?|(辅助|电池|电芯)?温度\d*",
-        rf"t\d+|aux\d+|auxchtu\d+t|{_HEAT}(avg|mean)",
+        rf"t\d+|aux\d+|{_HEAT}(avg|mean)",
     ),
     "ambient": (
         f"(ambient|amb|chamber|env|environment(al)?|ev|oven|room|station){_HEAT}\\d*"
@@ -135,22 +132,6 @@ SPELLINGS = {
     "ohm": "ohms|ω|o",
     "mohm": "mohms|mω|mo",
 }
-
-# Formats are told apart, for the report only, by names that all must be in the header.
-FORMATS = (
-    ("Battery Archive", ("cycleindex", "celltemperaturec|minvoltagev")),
-    ("Landt", ("记录序号|record|index", "测试时间|testtime(sec)?", "工步状态|state|stepstate")),
-    ("Arbin", ("cycleindex", "testtimes?")),
-    ("Maccor", ("rec|ahout", "cyc|cyclec|cyclep|cycle")),
-    ("Neware", ("datapoint|record(id|index|number)|数据序号",)),
-    ("BioLogic", ("times", "e(we|cell)v")),
-    ("Basytec", ("uv", "ia", "line|command|dataset")),
-    ("Battery Data Format", ("testtime(second|s|millisecond|ms)", "voltage(volt|v)")),
-    ("PEC", ("rack", "shelf", "reasoncode")),
-    ("Toyo", ("passtime(sec)?", "condition", "totlcycle")),
-    ("Bitrode", ("amphours(ah)?", "totaltime.*")),
-    ("NASA", ("voltagemeasured", "currentmeasured")),
-)
 
 
 @lru_cache(maxsize=1 << 15)
