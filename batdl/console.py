@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -32,6 +33,22 @@ def show_log() -> None:
     logger.handlers = [_Handler()]
     logger.setLevel(logging.INFO)
     logger.propagate = False
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None] | None]:
+    """Yield what takes the count done and the total; None unless a command runs on a terminal."""
+    in_command = any(isinstance(each, _Handler) for each in logging.getLogger("batdl").handlers)
+    if not (in_command and stderr.is_interactive):
+        yield None
+        return
+    from rich.progress import MofNCompleteColumn, Progress
+
+    text, bar, _, remaining = Progress.get_default_columns()
+    columns = text, bar, MofNCompleteColumn(), remaining
+    with Progress(*columns, console=stderr, transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task(title, total=None)
+        yield lambda done, total: progress.update(task, completed=done, total=total)
 
 
 def show_notes(notes: Sequence[str], level: int) -> None:

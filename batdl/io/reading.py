@@ -26,6 +26,7 @@ from batdl.io.spellings import loose
 from batdl.io.store import read_store
 
 if TYPE_CHECKING:
+    from batdl.io.read_ahead import ReadAhead
     from batdl.io.records import Record
 
 log = logging.getLogger(__name__)
@@ -95,7 +96,7 @@ class Reading:
                 continue
             for cell in stored:
                 yield from self._completed(cell, store, stored=True)
-        for cell, source in self._read(sources):
+        for cell, source in self._read(sources) if sources else ():
             yield from self._completed(cell, source.files[0], stored=False)
         self.roster.report()
         if len(self.implausible) > _WARNINGS:
@@ -108,15 +109,18 @@ class Reading:
 
     def _read(self, sources: list[Source]) -> Iterator[tuple[Cell, Source]]:
         """The cells of all sources. Those that hold cells of the same names are read as one."""
+        from batdl.io.read_ahead import ReadAhead  # a store needs none of the parsers
+
         waiting: list[_Held] = []
-        with Shelf() as shelf:
+        with Shelf() as shelf, ReadAhead(self.overrides) as files:
+            files.expect(source.files for source in sources)
             for source in sources:
                 held = _Held([source])
                 outer = {
                     source.name,
                     *(each.name for own in source.levels.values() for each in own),
                 }
-                for cell in self._cached(source, held):
+                for cell in self._cached(source, held, files):
                     if cell.cell_id in outer and not held.cells and len(held.names) < 2:
                         yield cell, source
                     else:
@@ -126,11 +130,12 @@ class Reading:
                     waiting.remove(other)
                     held = _Held([*other.sources, *held.sources], other.names | held.names)
                 waiting.append(held)
+            files.expect(together(held.sources).files for held in waiting if len(held.sources) > 1)
             for held in waiting:
                 source, cells = held.sources[0], (fetch() for fetch in held.cells)
                 if len(held.sources) > 1:
                     source = together(held.sources)
-                    cells = (cell for cell in self._cached(source, held))
+                    cells = (cell for cell in self._cached(source, held, files))
                 yield from ((cell, source) for cell in cells)
                 if self.unread is not None:
                     self.unread.update(held.failures)
@@ -168,12 +173,12 @@ class Reading:
         notes = [f"accepted as read, though {n}" if n.startswith(DOUBT) else n for n in cell.notes]
         return replace(cell, doubts=(), notes=tuple(notes))
 
-    def _cached(self, source: Source, held: _Held) -> Iterable[Cell]:
+    def _cached(self, source: Source, held: _Held, files: ReadAhead) -> Iterable[Cell]:
         if self.cache is None:
-            return self._source(source, held)
+            return self._source(source, held, files)
 
         def read() -> list[Cell]:
-            cells = list(self._source(source, held))
+            cells = list(self._source(source, held, files))
             if held.failures:
                 raise _IncompleteError(cells)
             return cells
@@ -186,14 +191,14 @@ class Reading:
         except _IncompleteError as incomplete:
             return incomplete.cells
 
-    def _source(self, source: Source, held: _Held) -> Iterator[Cell]:
-        from batdl.io.parting import cells_in  # a store needs none of the parsers
-        from batdl.io.records import blamed_on, open_records
+    def _source(self, source: Source, held: _Held, files: ReadAhead) -> Iterator[Cell]:
+        from batdl.io.parting import cells_in
+        from batdl.io.records import blamed_on
 
         whole = source.files[0] if len(source.files) == 1 else source.name
         failures = None if self.unread is None else held.failures
         try:
-            with open_records(source.files, self.overrides) as records:
+            with files.open_records(source.files) as records:
                 if len(records) > 1 and self.one_cell:
                     raise BatdlError(
                         f"{whole}: it holds several cells ({records[0].name} and "

@@ -135,14 +135,19 @@ def _skipped(part: Part, stems: set[str]) -> Guess | tuple[str, str]:
 
 
 @contextmanager
-def open_records(paths: Sequence[Path], overrides: Overrides) -> Iterator[list[Record]]:
-    """The cells in files that belong together. Their samples stay on disk until the block ends."""
+def open_records(
+    paths: Sequence[Path], overrides: Overrides, opener: Callable[..., Readers] | None = None
+) -> Iterator[list[Record]]:
+    """The cells in files that belong together. Their samples stay on disk until the block ends.
+
+    `opener` takes the place of `open_file`.
+    """
     with tempfile.TemporaryDirectory(prefix="batdl-") as scratch:
         files, failed, headers = {}, [], set[str]()
         for path in sorted(paths, key=natural_order):
             try:
                 with blamed_on(path):
-                    files[path] = _open(path, overrides, Path(scratch), headers)
+                    files[path] = (opener or open_file)(path, overrides, Path(scratch), headers)
             except BatdlError as error:
                 failed.append(Part(path, error))
         records = _by_cell(files, headers, overrides) or [Record(headers=headers)]
@@ -209,7 +214,9 @@ def blamed_on(source: Path | str | None) -> Iterator[None]:
         ) from error
 
 
-def _open(path: Path, overrides: Overrides, scratch: Path, headers: set[str]) -> Readers:
+def open_file(path: Path, overrides: Overrides, scratch: Path, headers: set[str]) -> Readers:
+    """What reads each cell of a file. The names of its columns are added to `headers`."""
+
     def folder() -> Path:
         return Path(tempfile.mkdtemp(dir=scratch))
 

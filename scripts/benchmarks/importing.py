@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from time import perf_counter
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from batdl.io.workers import usable_cores
 from benchmarks.process import Cost, cost_of
 from benchmarks.row import Row
 
 _SIZE = 150 * 10**6
 _ROWS_PER_CYCLE = 2000
+_WORKBOOKS = 24
 _PANDAS = "import sys, pandas; pandas.read_csv(sys.argv[1])"
 
 Layout = Callable[[dict[str, np.ndarray]], dict[str, np.ndarray]]
@@ -33,6 +38,24 @@ def rows(scratch: Path) -> Iterator[Row]:
     yield Row(
         "import one table of 2,000 cells of 1,000 cycles", "pandas.read_csv", ours / theirs, 4
     )
+    yield _workbooks_row(scratch)
+
+
+def _workbooks_row(scratch: Path) -> Row:
+    """By the clock. The target allows for start-up and for the work that one process must do."""
+    table = pd.DataFrame(_arbin(_samples(0, 8, np.random.default_rng(0))))
+    (folder := scratch / "workbooks").mkdir()
+    table.to_excel(folder / "cell0.xlsx", index=False)
+    for index in range(1, _WORKBOOKS):
+        (folder / f"cell{index}.xlsx").hardlink_to(folder / "cell0.xlsx")
+    cores, seconds = min(usable_cores(), 4), []
+    for workers in (1, cores):
+        os.environ["BATDL_WORKERS"], start = str(workers), perf_counter()
+        _import(folder, scratch)
+        seconds.append(perf_counter() - start)
+    del os.environ["BATDL_WORKERS"]
+    work = f"import {_WORKBOOKS} workbooks on {cores} cores"
+    return Row(work, "one core", seconds[1] / seconds[0], round(0.2 + 1 / cores, 2))
 
 
 def scaling_rows(scratch: Path) -> Iterator[Row]:
