@@ -231,7 +231,7 @@ def _has_more_lines(block: bytes, rows: int) -> bool:
     ends = np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
     if b"\r" in block:
         ends += block.count(b"\r") - block.count(b"\r\n")
-    at_most = ends + (not block.endswith((b"\n", b"\r")))
+    at_most = int(ends) + (not block.endswith((b"\n", b"\r")))
     return rows < at_most and rows < sum(map(bool, block.splitlines()))
 
 

@@ -183,12 +183,12 @@ def _rows_by_cell(
     for names, said in cells_among(measured, overrides.listed):
         said += [strays[name] for name in names if name in strays]
         rows = reduce(np.union1d, map(spelled.__getitem__, names))
-        whole = measured[names[0]] if len(names) == 1 else (age[rows], capacity[rows])
+        ages, capacities_Ah = measured[names[0]] if len(names) == 1 else (age[rows], capacity[rows])
         lost = [texts.get(row) for row in rows.tolist()] if texts else []
         own = [row for row in torn if not column or {*row[column.index :][:1]} & {*names}]
         torn = [row for row in torn if row not in own]
         cells[names[0]] = rows[aged[rows]]
-        own_notes[names[0]] = [*said, *lost_rows(*whole, lost), *torn_rows(own)]
+        own_notes[names[0]] = [*said, *lost_rows(ages, capacities_Ah, lost), *torn_rows(own)]
     notes += map(str, torn_rows(torn))
     return cells, own_notes
 
