@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 stderr = Console(stderr=True, highlight=False, markup=False)
 
-_MOST_NOTES_SHOWN = 12
+_MOST_NOTES_SHOWN = 12  # a limit
 
 
 class _Handler(logging.Handler):

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from batdl.cell import Cell
-from batdl.cli.listing import CELL_COLUMNS, Inputs, cell_row, note_lines, shortened
+from batdl.cli.listing import CELL_COLUMNS, InputTally, cell_row, note_lines, shortened
 from batdl.cli.reading import add_cell_options, cell_options
 from batdl.console import print_table
 from batdl.errors import BatdlError
@@ -21,7 +21,7 @@ from batdl.plots import Table
 
 log = logging.getLogger(__name__)
 
-_SOURCES = 50
+_MOST_SOURCES_NAMED = 50  # a limit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
         raise BatdlError(f"{args.out} exists already. Choose another --out, or add --overwrite.")
     unread: dict[str, str] = {}
     rows: list[list[str]] = []
-    inputs = Inputs()
+    inputs = InputTally()
     cells = read_cells(args.paths, unread=unread, **cell_options(args))
     write_store(_reported(cells, rows, inputs, unread), args.out, overwrite=args.overwrite)
     print_table(inputs.table())
@@ -51,12 +51,14 @@ def run(args: argparse.Namespace) -> int:
         )
     )
     if unread:
-        log.warning("Not imported, for the reasons above: %s", some(list(unread), _SOURCES))
+        log.warning(
+            "Not imported, for the reasons above: %s", some(list(unread), _MOST_SOURCES_NAMED)
+        )
     return int(bool(unread))
 
 
 def _reported(
-    cells: Iterable[Cell], rows: list[list[str]], inputs: Inputs, unread: dict[str, str]
+    cells: Iterable[Cell], rows: list[list[str]], inputs: InputTally, unread: dict[str, str]
 ) -> Iterator[Cell]:
     """Pass the cells on, adding a row for each, and then say what was repaired."""
     notes: dict[str, list[str]] = {}

@@ -13,25 +13,25 @@ from pathlib import Path
 
 from batdl import cell as names
 from batdl.cell import Cell
-from batdl.cli.listing import CELL_COLUMNS, Inputs, cell_row, note_lines, shortened
+from batdl.cli.listing import CELL_COLUMNS, InputTally, cell_row, note_lines, shortened
 from batdl.cli.reading import add_content_options, file_overrides
 from batdl.console import print_table
 from batdl.errors import BatdlError
+from batdl.io.cross_cell_checks import OUR_CHANNELS, possible_leaks, without_leaks
 from batdl.io.cyclers.assemble import SCALARS, History, assemble
-from batdl.io.cyclers.cycles import FURTHER
-from batdl.io.cyclers.kinds import AGEING, KIND_NAMES
+from batdl.io.cyclers.cycle_kinds import AGEING, KIND_NAMES
+from batdl.io.cyclers.cycles import EXTRA_COLUMN
 from batdl.io.cyclers.vocabulary import UNITS
+from batdl.io.metadata_index import MetadataIndex
 from batdl.io.notes import sure_notes
 from batdl.io.plausible import DOUBT
 from batdl.io.records import blamed_on, open_records
-from batdl.io.roster import Roster
-from batdl.io.screening import OUR_CHANNELS, in_question, without_leaks
 from batdl.plots import Table
 
 log = logging.getLogger(__name__)
 
 _IN_DOUBT = "in doubt: "
-_SHOWN = 6  # cycles at each end
+_CYCLES_AT_EACH_END = 6  # a limit on what is shown
 _HEADINGS = {
     names.CAPACITY: "discharge (Ah)",
     names.CHARGE_CAPACITY: "charge (Ah)",
@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    roster = Roster(args.metadata)
+    metadata_index = MetadataIndex(args.metadata)
     overrides = replace(
         file_overrides(args),
         capacity_from=args.capacity_from,
@@ -64,12 +64,12 @@ def run(args: argparse.Namespace) -> int:
         ignore=args.ignore,
         keep=args.keep,
     )
-    overrides = roster.told(overrides)
+    overrides = metadata_index.extend_overrides(overrides)
     histories, cells, status = {}, [], 0
     with open_records(args.files, overrides) as records:
         for record in records:
             name = record.name if record.several else args.files[0].stem
-            facts = roster.find(name, record.name, args.files[0].name)
+            facts = metadata_index.find(name, record.name, args.files[0].name)
             try:
                 exports, notes = record.read()
                 nominal_Ah = facts.nominal_Ah or exports[0].facts.nominal_Ah or args.nominal_ah
@@ -84,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
                 continue
             histories[name] = history
             cell = cell.without(filter(overrides.ignores, [*cell.channels, *cell.conditions]))
-            cells.append((cell, in_question(cell)))
+            cells.append((cell, possible_leaks(cell)))
     if histories:
         _show(histories, list(without_leaks(cells, args.keep)), records[0].several, args.csv)
     return status
@@ -115,7 +115,7 @@ def _show(histories: Mapping[str, History], cells: list[Cell], several: bool, as
         print_table(Table("Cells", CELL_COLUMNS, shortened(rows), "--csv lists every cycle."))
     else:
         print_table(_cycles(first))
-    print_table(Inputs(cells).table())
+    print_table(InputTally(cells).table())
     if names.CAPACITY_CURVE in cells[0] and not several:
         grid = cells[0][names.CAPACITY_CURVE].voltage_V
         assert grid is not None
@@ -127,10 +127,10 @@ def _show(histories: Mapping[str, History], cells: list[Cell], several: bool, as
 
 def _print_csv(histories: Mapping[str, History], cells: list[Cell], several: bool) -> None:
     keys = [name for name in SCALARS if any(name in each.cycles for each in histories.values())]
-    further = dict.fromkeys(name for cell in cells for name in cell.channels)
-    keys += [FURTHER + name for name in further if name not in OUR_CHANNELS]
+    extra = dict.fromkeys(name for cell in cells for name in cell.channels)
+    keys += [EXTRA_COLUMN + name for name in extra if name not in OUR_CHANNELS]
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    header = [key.removeprefix(FURTHER) for key in keys]
+    header = [key.removeprefix(EXTRA_COLUMN) for key in keys]
     writer.writerow([*["cell_id"] * several, "cycle", *header, "kind"])
     for name, history in histories.items():
         cycles = history.cycles
@@ -158,10 +158,10 @@ def _cycles(history: History) -> Table:
             KIND_NAMES[cycles["kind"][row]],
         ]
         for row in range(count)
-        if not _SHOWN <= row < count - _SHOWN
+        if not _CYCLES_AT_EACH_END <= row < count - _CYCLES_AT_EACH_END
     ]
     if cut := count > len(rows):
-        rows.insert(_SHOWN, ["..."])
+        rows.insert(_CYCLES_AT_EACH_END, ["..."])
     what = "ageing cycles" if AGEING in cycles["kind"] else "check-ups that give the capacity"
     unit = history.age_unit
     return Table(

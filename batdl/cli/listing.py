@@ -13,11 +13,12 @@ CELL_COLUMNS = (
     *("cell", "nominal (Ah)", "cycles", "last at", "first (Ah)", "last (Ah)"),
     "Q(V) window (V)",
 )
-_ROWS = 250
-_NOTES = 250
+# Limits.
+_MOST_ROWS = 250
+_MOST_NOTES = 250
 
 
-class Inputs:
+class InputTally:
     """A tally of the channels and conditions that were read, which holds no measurements."""
 
     def __init__(self, cells: Iterable[Cell] = ()) -> None:
@@ -60,7 +61,7 @@ def cell_row(cell: Cell) -> list[str]:
 
 def shortened(rows: list[list[str]]) -> list[list[str]]:
     """The rows, or of very many only those at either end."""
-    return rows if len(rows) <= _ROWS else [*rows[:10], ["..."], *rows[-10:]]
+    return rows if len(rows) <= _MOST_ROWS else [*rows[:10], ["..."], *rows[-10:]]
 
 
 def note_lines(notes: Mapping[str, list[str]], cells: int) -> list[str]:
@@ -69,8 +70,8 @@ def note_lines(notes: Mapping[str, list[str]], cells: int) -> list[str]:
         f"{'all cells' if len(names) == cells > 3 else some(names, 5)}: {note}"
         for note, names in sorted(notes.items(), key=lambda item: -len(item[1]))
     ]
-    more = [f"and {len(lines) - _NOTES:,} more notes, which the cells keep"]
-    return lines[:_NOTES] + more * (len(lines) > _NOTES)
+    more = [f"and {len(lines) - _MOST_NOTES:,} more notes, which the cells keep"]
+    return lines[:_MOST_NOTES] + more * (len(lines) > _MOST_NOTES)
 
 
 def _span(values: Sequence[float | str]) -> str:

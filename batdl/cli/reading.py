@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import argparse
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from batdl.cell import AGE_UNITS, Cell
-from batdl.cli.listing import Inputs
-from batdl.console import print_table
+from batdl.cell import AGE_UNITS
 from batdl.io.cyclers.formats import CAPACITY_SOURCES, SIGNS, Overrides
 from batdl.io.cyclers.vocabulary import NAMES
-from batdl.io.roster import Roster
+from batdl.io.metadata_index import MetadataIndex
 from batdl.io.sources import find_sources
 
 log = logging.getLogger(__name__)
@@ -138,12 +136,7 @@ def _lacks_nominal(args: argparse.Namespace) -> bool:
     """Whether there are cycler files, and no metadata to give their nominal capacity."""
     groups = find_sources(args.paths, args.metadata, exclude=args.exclude)[1]
     bare = any(path.suffix != ".pkl" for _, files in groups for path in files)
-    return bare and not Roster(args.metadata).has_nominal()
-
-
-def print_inputs(cells: Iterable[Cell]) -> None:
-    """List the channels and conditions of these cells."""
-    print_table(Inputs(cells).table())
+    return bare and not MetadataIndex(args.metadata).has_nominal()
 
 
 def _pair(text: str) -> tuple[str, str]:

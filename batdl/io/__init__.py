@@ -1,1 +1,12 @@
-"""Cycler files, public data sets and the HDF5 store, all read into cells."""
+"""Cycler files, public data sets and the HDF5 store, all read into cells.
+
+`importer.read_cells` leads a user's files through these, in order:
+
+sources, file_names           which files belong together, by their paths
+read_ahead, workers           reading them on every core
+records                       each file, by `cyclers`, `tables` or `batteryml`
+cells_in_folder, cell_names   which files and rows are one cell's
+plausible, notes              warnings on a cell, its notes and its doubts
+metadata, metadata_index      the user's table of cells, and each cell's row in it
+cross_cell_checks, leaks      duplicate cells, and columns that give the answer away
+"""

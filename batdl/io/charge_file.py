@@ -31,6 +31,7 @@ _CHANNELS = {
     "voltage": names.PROFILE_VOLTAGE,
     "temperature": names.PROFILE_TEMPERATURE,
 }
+# Limits.
 _LOGGED_ROWS = 30  # a table with fewer was typed, not logged
 _IDLE = 0.002  # of the greatest current
 _REAL_SWING = 0.3  # of the greatest: a smaller move of charge is a pulse, not a charge or discharge

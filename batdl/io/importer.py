@@ -8,10 +8,10 @@ from pathlib import Path
 
 from batdl.cell import CAPACITY, Cell
 from batdl.errors import BatdlError
+from batdl.io.cross_cell_checks import without_leaks
 from batdl.io.cyclers.formats import Overrides
+from batdl.io.metadata_index import MetadataIndex
 from batdl.io.reading import Cache, Reading
-from batdl.io.roster import Roster
-from batdl.io.screening import without_leaks
 from batdl.io.sources import Source, find_sources, name_sources
 
 
@@ -66,7 +66,7 @@ def read_cells(
     """
     if nominal_Ah is not None and not 0 < nominal_Ah < math.inf:
         raise BatdlError(f"The nominal capacity must be a positive number of Ah, not {nominal_Ah}.")
-    roster = Roster(Path(metadata) if metadata else None)
+    metadata_index = MetadataIndex(Path(metadata) if metadata else None)
     overrides = Overrides(
         columns or {},
         units or {},
@@ -79,14 +79,14 @@ def read_cells(
     if overrides.ignores(CAPACITY):
         raise BatdlError(f"{CAPACITY} cannot be ignored: the life is read from it.")
     given = [Path(path) for path in ([paths] if isinstance(paths, str | Path) else paths)]
-    stores, groups = find_sources(given, roster.path, skip, _names(exclude))
+    stores, groups = find_sources(given, metadata_index.path, skip, _names(exclude))
     if cell_id and groups:
         sources = [Source(cell_id, [path for _, files in groups for path in files])]
     else:
-        sources = name_sources(groups, roster.table, roster.entry)
+        sources = name_sources(groups, metadata_index.table, metadata_index.entry)
     reading = Reading(
-        roster,
-        roster.told(overrides),
+        metadata_index,
+        metadata_index.extend_overrides(overrides),
         nominal_Ah,
         needs_nominal=eol_reference != "initial",
         one_cell=bool(cell_id),

@@ -18,7 +18,7 @@ from batdl.io.cyclers.vocabulary import words
 _AGE = r"(cycles?|efcs?|fecs?|days?|weeks?|hours?|throughput|check ?ups?|rpts?|rows|points)"
 _STATE = r"(capacity|cap|q|ah|soh|retention|resistance|ir|dcir|energy|date|day|age|efc|cycles?)"
 # Patterns for the `words` of a name. These give the answer away even if they change by the row.
-_ALWAYS = (
+_LEAKING_NAMES = (
     r"\b(rul|eol\d*|ttf|lifetime|lifespan|censor\w*|surviv\w*)\b|寿命",
     r"(?<!of )(?<!shelf )\blife\b|\b(end|fraction|share) of life\b",
     rf"\b(remaining|left) ({_AGE}|time)\b|\b({_AGE}|time) (remaining|left|to (end|fail|death))",
@@ -26,7 +26,7 @@ _ALWAYS = (
     rf"\b(next|future) {_STATE}\b",
 )
 # These do so if they are one value for a cell.
-_PER_CELL = (
+_LEAKING_CONDITIONS = (
     r"\b(knee|status|outcome|verdict|failed|failure|fail|dead|death|died|alive|finished|ended)\b",
     r"\b(completed?|stopped|running|ongoing|terminated|reached)\b|状态|结束|最终|剩余",
     rf"\b(final|last|latest|end|ending|stop|finish|current|remaining) (\w+ )?({_STATE}|time)\b",
@@ -38,7 +38,7 @@ _PER_CELL = (
     rf"^({_AGE}|age|duration|event|label|target|y|result|state|pass|passed|active|done)( \w?ah)?$",
 )
 # Known before the test, whatever else the name says.
-_BEFORE = (
+_KNOWN_BEFORE = (
     r"\b(initial|init|first|fresh|bol|start|starting|formation|planned|between|every|interval"
     r"|per (rpt|check|block)\w*|threshold|criterion"
     r"|rest|storage|cutoff|cut off|of (dis)?charge)\b"
@@ -54,7 +54,7 @@ _OUTCOMES = (
     r"|in progress|done|reached eol"
 )
 _DATE = r"\d{4}-\d\d-\d\d|\d{1,2}[./]\d{1,2}[./](\d\d|\d{4})\b"
-_RANKED_CELLS = 8  # the fewest whose order cannot agree by chance
+_RANKED_CELLS = 8  # a limit: the fewest whose order cannot agree by chance
 
 
 @lru_cache(maxsize=4096)
@@ -63,8 +63,8 @@ def by_name(name: str, per_cell: bool) -> str:
     text = words(name)
     if per_cell and re.search(_FREE_TEXT, text):
         return "free text often tells how the test ended"
-    patterns = (*_ALWAYS, *_PER_CELL * per_cell)
-    if any(re.search(pattern, text) for pattern in patterns) and not re.search(_BEFORE, text):
+    patterns = (*_LEAKING_NAMES, *_LEAKING_CONDITIONS * per_cell)
+    if any(re.search(pattern, text) for pattern in patterns) and not re.search(_KNOWN_BEFORE, text):
         return "by its name, it is known only once the test is over"
     return ""
 
@@ -156,7 +156,7 @@ def _counts_down(name: str, cells: Sequence[Outline], answers: Mapping[str, np.n
 
 def _by_value(name: str, cells: Sequence[Outline], answers: Mapping[str, np.ndarray]) -> str:
     column = [cell.values.get(name) for cell in cells]
-    known_before = bool(re.search(f"{_BEFORE}|{_SETTING}", words(name)))
+    known_before = bool(re.search(f"{_KNOWN_BEFORE}|{_SETTING}", words(name)))
     if texts := [value for value in column if isinstance(value, str)]:
         if 2 * sum(bool(re.fullmatch(_OUTCOMES, words(text))) for text in texts) > len(texts):
             return f"it holds words such as {texts[0]!r}"

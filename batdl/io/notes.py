@@ -14,6 +14,7 @@ from batdl.cell import Cell, Doubt
 
 IF_FAILED = "If the cell has failed, give it the status failed in the metadata."
 """Starts the remedy of each doubt that such a status settles."""
+RENUMBER = "Mend the ages, so that they count on from the start of the test."
 
 
 @dataclass(frozen=True)

@@ -14,15 +14,16 @@ from batdl.io.notes import Guess, Note
 DOUBT = "implausible: "
 """The start of a note that is also given as a warning."""
 
-_START = (0.7, 1.3)  # of the nominal capacity
-_MOST = 1.5  # times the nominal capacity, or what the cell started with
+# Limits.
+_START_RANGE = (0.7, 1.3)  # of the nominal capacity
+_MOST_CAPACITY = 1.5  # times the nominal capacity, or what the cell started with
 _LARGEST_AH = 2000
-_VOLTS = (-0.5, 5.5)
-_FASTEST_S = 20  # for a whole charge
+_VOLTAGE_RANGE_V = (-0.5, 5.5)
+_SHORTEST_CHARGE_S = 20
 _HOTTEST_C = 120
-_LEAP, _LEAP_WITHIN = 3, 10  # times the longest other step in age: at the end, and before it
-_FLAT = 0.01  # of the capacity
-_FORMATION, _FIRST_CHECK_UP = 5, 500  # cycles: a step of the second may well follow the first
+_LEAP_AT_END, _LEAP_WITHIN = 3, 10  # times the longest other step in age
+_LEAST_FADE = 0.01  # of the capacity, over a step that at least doubles the age
+_FORMATION_CYCLES, _LATEST_FIRST_CHECK_UP = 5, 500  # cycles: a step between these is no leap
 
 
 def doubts(
@@ -33,7 +34,9 @@ def doubts(
         _capacity_doubts(channels[names.CAPACITY], nominal_Ah) if names.CAPACITY in channels else []
     )
     found = []
-    if window_V and not (0.05 < window_V[0] < _VOLTS[1] and window_V[1] > _VOLTS[0]):
+    if window_V and not (
+        0.05 < window_V[0] < _VOLTAGE_RANGE_V[1] and window_V[1] > _VOLTAGE_RANGE_V[0]
+    ):
         found.append(
             f"it discharges from {window_V[0]:.4g} to {window_V[1]:.4g} V, and a cell stays "
             "within 0 to 5 V: unless it is a pack, check the column and its unit (--unit voltage=)"
@@ -42,7 +45,7 @@ def doubts(
         np.median(channels[name].values[:9]) if name in channels else np.nan
         for name in (names.CHARGE_TIME, names.MEAN_TEMPERATURE)
     )
-    if 0 < seconds < _FASTEST_S:
+    if 0 < seconds < _SHORTEST_CHARGE_S:
         found.append(f"a charge takes {seconds:.3g} s: check the unit of time (--unit time=)")
     if heat > _HOTTEST_C:
         found.append(f"the cell is at {heat:.0f} °C: check the unit (--unit temperature=)")
@@ -61,14 +64,14 @@ def leap_in_age(capacity: Channel, unit: str) -> list[Guess]:
     if not (row := int(gaps.argmax())):
         return []
     before, gap, usual = age[row], gaps[row], np.delete(gaps, row).max()
-    forming = unit == "cycles" and before <= _FORMATION and gap <= _FIRST_CHECK_UP
-    leap = _LEAP if len(age) - row <= 3 else _LEAP_WITHIN
+    forming = unit == "cycles" and before <= _FORMATION_CYCLES and gap <= _LATEST_FIRST_CHECK_UP
+    leap = _LEAP_AT_END if len(age) - row <= 3 else _LEAP_WITHIN
     if forming or gap < leap * usual or gap < 0.2 * before:
         return []
     lost = values[: row + 1].max() - values[row]
     expected = lost * (np.sqrt(age[row + 1] / before) - 1)
     fell = values[row] - np.median(values[row + 1 : row + 4])
-    if fell > 0.5 * expected and (fell > _FLAT * values[row] or gap < before):
+    if fell > 0.5 * expected and (fell > _LEAST_FADE * values[row] or gap < before):
         return []
     text = f"its age leaps from {before:.7g} to {age[row + 1]:.7g} {unit}, with little fade"
     return [Guess("age", text, "Mend the age if it is mistyped.")]
@@ -79,8 +82,8 @@ def _capacity_doubts(capacity: Channel, nominal_Ah: float | None) -> list[str]:
     # Of check-ups, the second may be far into the cell's life.
     first = values[:5][capacity.cycle[:5] <= capacity.cycle[0] + 10]
     start, found = median(first.tolist()), []
-    if nominal_Ah and not _START[0] < start / nominal_Ah < _START[1]:
-        in_mAh = _START[0] < start / nominal_Ah / 1000 < _START[1]
+    if nominal_Ah and not _START_RANGE[0] < start / nominal_Ah < _START_RANGE[1]:
+        in_mAh = _START_RANGE[0] < start / nominal_Ah / 1000 < _START_RANGE[1]
         remedy = "if the file counts mAh, add --unit capacity=mAh"
         return [
             f"it starts at {start:.4g} Ah, far from the nominal {nominal_Ah:g} Ah: "
@@ -89,7 +92,7 @@ def _capacity_doubts(capacity: Channel, nominal_Ah: float | None) -> list[str]:
     if not nominal_Ah and start > _LARGEST_AH:
         found.append(f"it starts at {start:.4g} Ah, more than any cell holds: check the unit")
     usual = max(start, nominal_Ah or max(values[0], np.median(values)))
-    if (high := values > _MOST * usual).any():
+    if (high := values > _MOST_CAPACITY * usual).any():
         found.append(
             f"it delivers {values.max():.4g} Ah at age {capacity.cycle[values.argmax()]:g}, "
             f"against {usual:.4g} Ah at first (rows as high: {high.sum():,}): check those rows, "

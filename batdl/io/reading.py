@@ -13,16 +13,16 @@ import numpy as np
 
 from batdl.cell import CAPACITY, Cell
 from batdl.errors import BatdlError
+from batdl.io.cell_names import name_key
+from batdl.io.condition_values import MeasuredSettings
+from batdl.io.cross_cell_checks import CellBuffer, DuplicateCells, possible_leaks
 from batdl.io.cyclers.formats import Overrides
 from batdl.io.cyclers.vocabulary import plain
 from batdl.io.facts import Facts
+from batdl.io.metadata_index import MetadataIndex
 from batdl.io.notes import noted, some
 from batdl.io.plausible import DOUBT
-from batdl.io.quantities import Settings
-from batdl.io.roster import Roster
-from batdl.io.screening import Copies, Shelf, in_question
 from batdl.io.sources import Source, together
-from batdl.io.spellings import loose
 from batdl.io.store import read_store
 
 if TYPE_CHECKING:
@@ -37,8 +37,9 @@ Cache = Callable[[Sequence[Path], str, Callable[[], list[Cell]]], list[Cell]]
 FOLDER = "folder"
 """The condition that holds a cell's folder, where a folder is a group of cells."""
 
-_WARNINGS = 10  # on implausible cells; the rest are counted
-_FIRST_CYCLES = 5
+# Limits.
+_MOST_WARNINGS = 10  # on implausible cells; the rest are counted
+_FIRST_CYCLES = 5  # whose greatest capacity stands in for a missing nominal one
 
 
 class _IncompleteError(Exception):
@@ -53,11 +54,11 @@ class _NoNominalError(BatdlError):
 
 
 @dataclass(eq=False)
-class _Held:
+class _PendingCells:
     """Sources whose cells are named inside their files, so that other files may hold more of them.
 
     Attributes:
-        names: Those of the cells, as `loose` gives them.
+        names: Those of the cells, as `name_key` gives them.
         cells: What fetches each cell.
         failures: As for `unread`.
     """
@@ -72,7 +73,7 @@ class _Held:
 class Reading:
     """The options are those of `read_cells`. `met` are the names that there were to ignore."""
 
-    roster: Roster
+    metadata_index: MetadataIndex
     overrides: Overrides
     nominal_Ah: float | None
     needs_nominal: bool
@@ -83,8 +84,8 @@ class Reading:
     met: set[str] = field(default_factory=set)
     implausible: list[str] = field(default_factory=list)
     accepted: set[str] = field(default_factory=set)
-    settings: Settings = field(default_factory=Settings)
-    copies: Copies = field(default_factory=Copies)
+    settings: MeasuredSettings = field(default_factory=MeasuredSettings)
+    duplicates: DuplicateCells = field(default_factory=DuplicateCells)
 
     def cells(self, stores: list[Path], sources: list[Source]) -> Iterator[tuple[Cell, list[str]]]:
         """Each cell with its metadata, and the names in it that may give the answer away."""
@@ -98,9 +99,9 @@ class Reading:
                 yield from self._completed(cell, store, stored=True)
         for cell, source in self._read(sources) if sources else ():
             yield from self._completed(cell, source.files[0], stored=False)
-        self.roster.report()
-        if len(self.implausible) > _WARNINGS:
-            log.warning("Implausible too: %s", some(self.implausible[_WARNINGS:]))
+        self.metadata_index.report()
+        if len(self.implausible) > _MOST_WARNINGS:
+            log.warning("Implausible too: %s", some(self.implausible[_MOST_WARNINGS:]))
         known = set(map(plain, self.met))
         for name in (name for name in self.overrides.ignore if plain(name) not in known):
             log.warning("--ignore %s has no effect: nothing that was read has this name.", name)
@@ -111,11 +112,11 @@ class Reading:
         """The cells of all sources. Those that hold cells of the same names are read as one."""
         from batdl.io.read_ahead import ReadAhead  # a store needs none of the parsers
 
-        waiting: list[_Held] = []
-        with Shelf() as shelf, ReadAhead(self.overrides) as files:
+        waiting: list[_PendingCells] = []
+        with CellBuffer() as buffer, ReadAhead(self.overrides) as files:
             files.expect(source.files for source in sources)
             for source in sources:
-                held = _Held([source])
+                held = _PendingCells([source])
                 outer = {
                     source.name,
                     *(each.name for own in source.levels.values() for each in own),
@@ -124,11 +125,11 @@ class Reading:
                     if cell.cell_id in outer and not held.cells and len(held.names) < 2:
                         yield cell, source
                     else:
-                        held.names.add(loose(cell.cell_id))
-                        held.cells.append(shelf.put(cell))
+                        held.names.add(name_key(cell.cell_id))
+                        held.cells.append(buffer.put(cell))
                 for other in [other for other in waiting if other.names & held.names]:
                     waiting.remove(other)
-                    held = _Held([*other.sources, *held.sources], other.names | held.names)
+                    held = _PendingCells([*other.sources, *held.sources], other.names | held.names)
                 waiting.append(held)
             files.expect(together(held.sources).files for held in waiting if len(held.sources) > 1)
             for held in waiting:
@@ -142,7 +143,7 @@ class Reading:
 
     def _completed(self, cell: Cell, path: Path, stored: bool) -> Iterator[tuple[Cell, list[str]]]:
         try:
-            facts, guesses = self.roster.claim(cell.cell_id, path.name)
+            facts, guesses = self.metadata_index.claim(cell.cell_id, path.name)
         except BatdlError as error:
             self._refuse(f"{cell.cell_id} in {path}", error, self.unread)
             return
@@ -151,7 +152,7 @@ class Reading:
             facts = replace(facts, status="") if self.overrides.ignores("status") else facts
         cell = facts.applied(cell) if facts != Facts() else cell
         if not stored:
-            cell = noted(cell, [*guesses, *self.copies.doubts(cell)])
+            cell = noted(cell, [*guesses, *self.duplicates.doubts(cell)])
             cell = self.settings.shared(cell, facts.conditions)
         cell = self._accepted(cell)
         names = [*cell.channels, *cell.conditions]
@@ -160,9 +161,9 @@ class Reading:
             cell = cell.without(ignored)
         if not stored and (found := [note for note in cell.notes if note.startswith(DOUBT)]):
             self.implausible.append(cell.cell_id)
-            for note in found if len(self.implausible) <= _WARNINGS else ():
+            for note in found if len(self.implausible) <= _MOST_WARNINGS else ():
                 log.warning("%s: %s", cell.cell_id, note)
-        yield cell, [n for n in in_question(cell) if not stored or n in facts.conditions]
+        yield cell, [n for n in possible_leaks(cell) if not stored or n in facts.conditions]
 
     def _accepted(self, cell: Cell) -> Cell:
         """The cell without its doubts, if the user has checked it. Its notes stay."""
@@ -173,7 +174,7 @@ class Reading:
         notes = [f"accepted as read, though {n}" if n.startswith(DOUBT) else n for n in cell.notes]
         return replace(cell, doubts=(), notes=tuple(notes))
 
-    def _cached(self, source: Source, held: _Held, files: ReadAhead) -> Iterable[Cell]:
+    def _cached(self, source: Source, held: _PendingCells, files: ReadAhead) -> Iterable[Cell]:
         if self.cache is None:
             return self._source(source, held, files)
 
@@ -184,15 +185,15 @@ class Reading:
             return cells
 
         self.met.update(self.overrides.ignore)
-        nominal = (self.nominal_Ah, self.needs_nominal, self.roster.bearing(source.name))
+        nominal = (self.nominal_Ah, self.needs_nominal, self.metadata_index.cache_key(source.name))
         settings = (source.name, [*source.levels.values()], self.one_cell, self.overrides, nominal)
         try:
             return self.cache(source.files, repr(settings), read)
         except _IncompleteError as incomplete:
             return incomplete.cells
 
-    def _source(self, source: Source, held: _Held, files: ReadAhead) -> Iterator[Cell]:
-        from batdl.io.parting import cells_in
+    def _source(self, source: Source, held: _PendingCells, files: ReadAhead) -> Iterator[Cell]:
+        from batdl.io.cells_in_folder import cells_in
         from batdl.io.records import blamed_on
 
         whole = source.files[0] if len(source.files) == 1 else source.name
@@ -205,7 +206,7 @@ class Reading:
                         f"{records[1].name}). Leave out --cell-id."
                     )
                 self.met.update(*(record.headers for record in records[:1]))
-                held.names |= {loose(record.name) for record in records if record.several}
+                held.names |= {name_key(record.name) for record in records if record.several}
                 with blamed_on(whole):
                     records = [
                         own for r in records for own in cells_in(r, source, self.overrides.lists)
@@ -228,19 +229,19 @@ class Reading:
         by_column = not exports[0].samples and record.name and "cell_id" in record.headers
         if not record.label and (
             record.several
-            or (not self.one_cell and self.roster.prefers(record.name, name, by_column))
+            or (not self.one_cell and self.metadata_index.prefers(record.name, name, by_column))
         ):
             name = record.name
-        facts = self.roster.find(name, source.files[0].name)
+        facts = self.metadata_index.find(name, source.files[0].name)
         nominal_Ah = facts.nominal_Ah or own.nominal_Ah or self.nominal_Ah
-        if nominal_Ah is None and self.needs_nominal and not self.roster.has_nominal():
+        if nominal_Ah is None and self.needs_nominal and not self.metadata_index.has_nominal():
             raise _NoNominalError(
                 "The nominal capacity is needed, since end of life is a share of it. Give "
                 "--nominal-ah, or a nominal_Ah column in --metadata."
             )
         with blamed_on(record.source()):
             if nominal_Ah is None and self.needs_nominal:
-                unlisted = ", as it has no row of that name" * (not self.roster.entry(name))
+                unlisted = ", as it has no row of that name" * (not self.metadata_index.entry(name))
                 raise BatdlError(
                     f"the metadata gives no nominal capacity for {name}{unlisted}. Add it, or give "
                     "--nominal-ah for all such cells."

@@ -18,21 +18,21 @@ import pyarrow as pa
 from batdl.cell import CAPACITY
 from batdl.errors import BatdlError
 from batdl.io import batteryml
+from batdl.io.cell_names import name_key
 from batdl.io.cyclers.columns import candidates
 from batdl.io.cyclers.export import Export, NoDischargeError, Readers, series_readers
 from batdl.io.cyclers.files import open_tables
 from batdl.io.cyclers.formats import Overrides, is_samples, is_summary
 from batdl.io.cyclers.header import NoTableError, unrecognised
 from batdl.io.cyclers.text import Table
-from batdl.io.cyclers.wide import cell_columns, is_transposed
+from batdl.io.cyclers.wide_header import cell_columns, is_transposed
 from batdl.io.file_names import natural_order, shape
 from batdl.io.notes import IF_FAILED, Guess, Note, some
-from batdl.io.spellings import loose
 from batdl.io.tables.long import long_readers
 from batdl.io.tables.wide import column_readers, row_readers
 
 _IMPEDANCE = r"(?i)impedance|freq|\beis\b|\bz[ _]?(re|im)|(re|im)\(z\)"
-_CYCLES = 3  # a file that charges so often, and never discharges, may show a dead cell
+_LEAST_DEAD_CYCLES = 3  # a limit: so many charges with no discharge may show a dead cell
 
 
 @dataclass
@@ -128,7 +128,7 @@ def _skipped(part: Part, stems: set[str]) -> Guess | tuple[str, str]:
             return Guess("age", text, remedy)
         return name, "no table of cycles: skipped"
     last = natural_order(stem) > max(map(natural_order, stems)) and shape(stem) in map(shape, stems)
-    if isinstance(error, NoDischargeError) and error.cycles >= _CYCLES and last:
+    if isinstance(error, NoDischargeError) and error.cycles >= _LEAST_DEAD_CYCLES and last:
         text = f"{name} has {error.cycles:,} cycles and no discharge: left out"
         return Guess("capacity", text, f"{IF_FAILED} {remedy}")
     return name, "no discharge: left out"
@@ -163,10 +163,12 @@ def _by_cell(
     parted = {
         key
         for names in (*files.values(), overrides.listed)
-        for key, count in Counter(map(loose, names)).items()
+        for key, count in Counter(map(name_key, names)).items()
         if count > 1
     }
-    keys = {n: n if loose(n) in parted else loose(n) for names in files.values() for n in names}
+    keys = {
+        n: n if name_key(n) in parted else name_key(n) for names in files.values() for n in names
+    }
     several = any(len(readers) > 1 for readers in files.values()) or (
         "cell_id" in headers and len({*keys.values()}) > 1 and all(keys)
     )

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from batdl.errors import BatdlError
+from batdl.io.cell_names import name_key
 from batdl.io.facts import Facts
 from batdl.io.file_names import cell_name, natural_order
-from batdl.io.spellings import loose
 from batdl.io.store import is_store
 
 log = logging.getLogger(__name__)
 
-_LITTER = ("thumbs.db", "desktop.ini", "__macosx")
+_SYSTEM_FILES = ("thumbs.db", "desktop.ini", "__macosx")
 
 
 class Level(NamedTuple):
@@ -102,7 +102,7 @@ def _entries(folder: Path) -> list[Path]:
         (
             entry
             for entry in folder.iterdir()
-            if not entry.name.startswith((".", "~$")) and entry.name.lower() not in _LITTER
+            if not entry.name.startswith((".", "~$")) and entry.name.lower() not in _SYSTEM_FILES
         ),
         key=natural_order,
     )
@@ -128,7 +128,7 @@ def name_sources(
     gathered = defaultdict(list)
     for entry, files in _without_weekly_folders(rest, entry_of):
         home = entry.parent if cell_name(entry.parent.name) else entry.parent.parent
-        gathered[home, loose(cell_name(_stem(entry)))].append((entry, files))
+        gathered[home, name_key(cell_name(_stem(entry)))].append((entry, files))
     named: list[tuple[Path | str, Source]] = [(n, Source(n, files)) for n, files in owned.items()]
     for members in gathered.values():
         listed = {entry_of(_stem(entry)) or entry_of(entry.name) for entry, _ in members} - {""}

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from batdl.cell import CAPACITY
 from batdl.errors import BatdlError
-from batdl.io.cyclers.kinds import SPIKE
+from batdl.io.cyclers.cycle_kinds import SPIKE
 from batdl.io.importer import read_cells
 from tests.io.cyclers.exports import (
     CAPACITIES,

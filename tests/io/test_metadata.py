@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from batdl.cell import CAPACITY
-from batdl.io.cyclers.metadata import read_metadata
 from batdl.io.importer import read_cells
 from batdl.io.leaks import by_name
+from batdl.io.metadata import read_metadata
 from tests.io.cyclers.exports import PLAIN, cycle, save, series
 
 RNG = np.random.default_rng(0)

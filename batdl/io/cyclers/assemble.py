@@ -13,13 +13,13 @@ from batdl.cell import Cell, Channel
 from batdl.errors import BatdlError
 from batdl.io.cyclers.conditions import FIRST_CYCLES, derive_conditions
 from batdl.io.cyclers.curves import discharges
-from batdl.io.cyclers.cycles import FURTHER, Cycles, take
-from batdl.io.cyclers.endings import judge_ending
+from batdl.io.cyclers.cycle_kinds import AGEING, DEAD, KIND_NAMES, PARTIAL, UNMEASURED, classify
+from batdl.io.cyclers.cycles import EXTRA_COLUMN, Cycles, take
 from batdl.io.cyclers.export import Export
 from batdl.io.cyclers.joining import join
-from batdl.io.cyclers.kinds import AGEING, DEAD, KIND_NAMES, PARTIAL, UNMEASURED, classify
+from batdl.io.cyclers.last_cycles import judge_last_cycles
 from batdl.io.cyclers.profiles import charges, profile_channels
-from batdl.io.cyclers.repeats import distinct
+from batdl.io.cyclers.repeated_files import distinct
 from batdl.io.cyclers.samples import Samples
 from batdl.io.notes import Guess, Note, in_file, listed, noted, some
 from batdl.io.plausible import doubts, leap_in_age
@@ -31,8 +31,8 @@ SCALARS = (
     *_TEMPERATURES,
 )
 _T = TypeVar("_T")
-_GRID_POINTS = 1000
-_GRID_CYCLES = 9  # the first ones, so that no later cycle moves the grid
+_GRID_POINTS = 1000  # as in Severson et al. (2019)
+_GRID_CYCLES = 9  # a limit: only the first, so that no later cycle moves the grid
 # Limits: a first capacity is within this factor of the nominal one, or within so many points of
 # 100%; and a summary's capacities are within this share of its time series'.
 _SAME_SIZE, _NEAR_100, _SAME_CAPACITY = 1.5, 5, 0.02
@@ -86,8 +86,8 @@ class History:
             cycles = self.cycles
             if not used.all():
                 cycles = take(cycles, self.measured() | (cycles["kind"] == UNMEASURED))
-            further = [name for name in cycles if name.startswith(FURTHER)]
-            return _scalars(cycles, (*SCALARS, *further))
+            extra = [name for name in cycles if name.startswith(EXTRA_COLUMN)]
+            return _scalars(cycles, (*SCALARS, *extra))
         measured, ageing = take(self.cycles, used), take(self.cycles, self._ageing())
         channels = self._curves(measured)
         whole = ageing[names.CHARGE_CAPACITY] > 0.8 * ageing[names.CAPACITY]
@@ -198,7 +198,7 @@ def assemble(
     cycles["kind"], cycles["used"] = classify(cycles, nominal_Ah, notes)
     age_unit = age_unit or exports[0].facts.age_unit or "cycles"
     unit = "cycles" if exports[0].samples else age_unit
-    judge_ending(cycles, unit, notes)
+    judge_last_cycles(cycles, unit, notes)
     if not cycles["used"].all():
         notes += _notes_on_unused(cycles, unit)
     age = cycles["cycle"]
@@ -282,7 +282,9 @@ def _beyond_the_series(history: History, summaries: list[Export]) -> Channel | N
 def _scalars(cycles: Cycles, keys: Sequence[str]) -> dict[str, Channel]:
     """A channel for each of these columns, without its blanks."""
     return {
-        key.removeprefix(FURTHER): Channel(cycles["cycle"][known], cycles[key][known].astype(float))
+        key.removeprefix(EXTRA_COLUMN): Channel(
+            cycles["cycle"][known], cycles[key][known].astype(float)
+        )
         for key in keys
         if key in cycles and (known := np.isfinite(cycles[key])).any()
     }

@@ -9,12 +9,13 @@ import numpy as np
 from batdl.cell import CAPACITY
 from batdl.io.cyclers.cycles import Cycles
 
+# Limits.
 _LONGEST_DIP = 50  # rows
-_OPENING_ROWS = 3
-_EARLY = 60  # the cycles that show whether ageing is partial
-_PARTIAL = 0.75  # of the nominal capacity
-_WHOLE = (0.8, 1.25)
-_SPIKE = (1.25, 5)  # times the neighbours. More is no sum of discharges, and is left for a warning
+_OPENING_ROWS = 3  # the most low rows that a record may open with
+_EARLY_CYCLES = 60  # the cycles that show whether ageing is partial
+_PARTIAL_BELOW = 0.75  # of the nominal capacity
+_FULL_RANGE = (0.8, 1.25)  # of the nominal capacity, for the first check-up
+_SPIKE_RANGE = (1.25, 5)  # times the neighbours. More is left for a warning
 
 
 def low_rows(capacity: np.ndarray, lone: float, lasting: float) -> np.ndarray:
@@ -70,7 +71,7 @@ def high_rows(capacity: np.ndarray) -> np.ndarray:
     neighbour = capacity[:-1].copy()
     np.maximum(neighbour[:-1], capacity[2:], out=neighbour[:-1])
     ratio = capacity[1:] / neighbour
-    for row in (np.flatnonzero((ratio > _SPIKE[0]) & (ratio < _SPIKE[1])) + 1).tolist():
+    for row in (np.flatnonzero((ratio > _SPIKE_RANGE[0]) & (ratio < _SPIKE_RANGE[1])) + 1).tolist():
         around = np.r_[capacity[max(row - 2, 0) : row], capacity[row + 1 : row + 3]]
         steady = len(around) > 2 and np.ptp(around) < 0.05 * around.max()
         high[row] = steady or (row > 1 and capacity[row] > capacity[:row][~high[:row]].max())
@@ -95,18 +96,18 @@ def full_among_partial(cycles: Cycles, nominal_Ah: float | None) -> np.ndarray |
     capacity = cycles[CAPACITY]
     if len(capacity) < 4:
         return None
-    usual = median(capacity[:_EARLY].tolist())
+    usual = median(capacity[:_EARLY_CYCLES].tolist())
     if nominal_Ah is None and "discharge_A" not in cycles:
         nominal_Ah = float(capacity[:_OPENING_ROWS].max())
-    small = nominal_Ah is not None and usual < _PARTIAL * nominal_Ah
+    small = nominal_Ah is not None and usual < _PARTIAL_BELOW * nominal_Ah
     if "discharge_A" in cycles:
         full = _by_voltage(cycles, usual)
     else:
         full = _by_size(capacity, usual) if small else None
-    if full is None or not full.any() or full[:_EARLY].mean() >= 0.5:
+    if full is None or not full.any() or full[:_EARLY_CYCLES].mean() >= 0.5:
         return None
     repeated = np.count_nonzero(np.diff(np.r_[0, full.astype(int)]) > 0) > 1
-    if small and nominal_Ah and _WHOLE[0] < capacity[full][0] / nominal_Ah < _WHOLE[1]:
+    if small and nominal_Ah and _FULL_RANGE[0] < capacity[full][0] / nominal_Ah < _FULL_RANGE[1]:
         return full
     return full if repeated and "discharge_A" in cycles else None
 
@@ -115,7 +116,7 @@ def _by_size(capacity: np.ndarray, usual: float) -> np.ndarray | None:
     """A table's high rows, if they recur among steady ones. A dying cell's are unsteady."""
     full = capacity > 1.25 * usual
     leaps = np.count_nonzero(capacity[1:] > 1.25 * np.maximum(capacity[:-1], usual))
-    partial = capacity[:_EARLY][~full[:_EARLY]]
+    partial = capacity[:_EARLY_CYCLES][~full[:_EARLY_CYCLES]]
     return full if leaps > 1 and np.mean(np.abs(partial / usual - 1) < 0.1) > 0.7 else None
 
 
@@ -123,16 +124,18 @@ def _by_voltage(cycles: Cycles, usual: float) -> np.ndarray | None:
     """The discharges like those of the first check-ups, which span a wider window than ageing."""
     capacity, current, bottom = (cycles[name] for name in (CAPACITY, "discharge_A", "last_V"))
     top = np.fmax(cycles["charged_V"], cycles["first_V"])
-    span = np.max(top[:_EARLY] - bottom[:_EARLY])
-    fixed = np.median(np.abs(capacity[:_EARLY] / usual - 1)) < 2e-4  # cut off by charge or time
-    wider = (bottom < np.median(bottom[:_EARLY]) - 0.08 * span) | (
-        cycles["charged_V"] > np.median(top[:_EARLY]) + 0.04 * span
+    span = np.max(top[:_EARLY_CYCLES] - bottom[:_EARLY_CYCLES])
+    fixed = (
+        np.median(np.abs(capacity[:_EARLY_CYCLES] / usual - 1)) < 2e-4
+    )  # cut off by charge or time
+    wider = (bottom < np.median(bottom[:_EARLY_CYCLES]) - 0.08 * span) | (
+        cycles["charged_V"] > np.median(top[:_EARLY_CYCLES]) + 0.04 * span
     )
     deep = np.flatnonzero(wider & (capacity > (1.04 if fixed else 1.15) * usual))
     if not deep.size:
         return None
     visit = np.cumsum(np.diff(deep, prepend=deep[0]) > 3)  # a check-up may hold several rates
-    deep, visit = deep[visit < 3][:_EARLY], visit[visit < 3][:_EARLY]
+    deep, visit = deep[visit < 3][:_EARLY_CYCLES], visit[visit < 3][:_EARLY_CYCLES]
 
     def like(row: int) -> np.ndarray:
         window = top[row] - bottom[row]

@@ -7,8 +7,9 @@ import numpy as np
 from batdl.errors import BatdlError
 from batdl.io.cyclers.samples import CHUNK_ROWS, Samples
 
+# Limits.
 _STRAY_ROWS = 5  # the longest run of wrong stamps that is not taken for a new start
-_JITTER_ROWS = 200
+_JITTER_ROWS = 200  # within which a clock makes up a small step back
 
 
 def mend_clock(samples: Samples) -> bool:

@@ -19,7 +19,7 @@ SERIES_ROLES = (
     *("cycle", "time", "date", "current", "voltage", "state"),
     *(*COUNTERS, "temperature", "ambient", "resistance", "cell"),
 )
-_TEMPERATURES_C = (-80, 200)  # an unplugged sensor reads far outside these
+_TEMPERATURES_C = (-80, 200)  # limits: an unplugged sensor reads far outside them
 _UNIT_COLUMNS = {cycler.unit_column for cycler in CYCLERS if cycler.unit_column}
 _SENSOR = r"\btemp|temp\d*\b|temperatur|thermo|温度|°\s*c|℃|\bdeg ?c\b"
 _NO_SENSOR = r"\b(set|setpoint|target|limit|rate|rise|delta|diff|d ?t|dtemp)\b|/ ?(s|min)\b"

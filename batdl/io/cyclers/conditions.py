@@ -11,8 +11,9 @@ from batdl.io.cyclers.cycles import Cycles
 from batdl.io.cyclers.samples import Samples
 from batdl.io.facts import CHARGE_RATE, DEPTH, DISCHARGE_RATE, TEMPERATURE
 
-FIRST_CYCLES = 5
-_FULL = 0.8  # of the nominal capacity
+# Limits.
+FIRST_CYCLES = 5  # that the conditions come from, so that nothing later leaks to a model
+_FULL_DEPTH = 0.8  # of the nominal capacity
 
 
 def derive_conditions(
@@ -42,7 +43,7 @@ def derive_conditions(
         if currents := [_main_current(*span, sign) for span, logged in spans if logged]:
             conditions[name] = _rounded(float(np.median(currents)) / nominal_Ah)
     depth = float(np.median(cycles[names.CAPACITY])) / (full_Ah or nominal_Ah)
-    if full_Ah or depth >= _FULL:  # with no check-up, less may be a worn cell as well
+    if full_Ah or depth >= _FULL_DEPTH:  # with no check-up, less may be a worn cell as well
         conditions[DEPTH] = round(depth, 2) if full_Ah else 1.0
     return conditions
 

@@ -12,8 +12,13 @@ from batdl.io.cyclers.steps import Steps, full_charge, measure
 from batdl.io.cyclers.vocabulary import COUNTERS, UNITS
 from batdl.io.notes import Guess
 
-_AGREEMENT, _CONTRADICTION, _DENSE_ROWS = 0.01, 0.05, 10
-_LAST_DISCHARGES = 3
+# Limits.
+_AGREEMENT = 0.01  # a counter and an integral that differ by a greater share get a note
+_CONTRADICTION = (
+    0.05  # and by more than this, the counter is overruled unless something explains it
+)
+_DENSE_ROWS = 10  # a step with fewer samples has no reliable integral
+_LAST_DISCHARGES = 3  # on which a disagreement raises a doubt
 
 
 def find_steps(samples: Samples, capacity_from: str = "auto") -> Steps:

@@ -9,9 +9,10 @@ import numpy as np
 
 from batdl.io.cyclers.samples import CHUNK_ROWS, Samples
 
-_IDLE = 1e-3  # of the typical current
-_NOISE = 10  # times that: less has no sign to go by
-_WILD = 100
+# Limits.
+_IDLE_SHARE = 1e-3  # of the typical current
+_NOISE_MULTIPLE = 10  # times that: less has no sign to go by
+_WILD_MULTIPLE = 100  # times the typical current: a lone reading above it is a fault
 
 
 def mend_current(samples: Samples, sign: str) -> None:
@@ -24,10 +25,10 @@ def mend_current(samples: Samples, sign: str) -> None:
     if not flowing.size:
         return
     typical = float(np.quantile(flowing, 0.9))
-    if max(greatest, -least) > _WILD * typical:
-        _drop_wild(samples, _WILD * typical)
-    samples.idle_A = _IDLE * typical
-    one_sign = min(greatest, -least) <= _NOISE * samples.idle_A
+    if max(greatest, -least) > _WILD_MULTIPLE * typical:
+        _drop_wild(samples, _WILD_MULTIPLE * typical)
+    samples.idle_A = _IDLE_SHARE * typical
+    one_sign = min(greatest, -least) <= _NOISE_MULTIPLE * samples.idle_A
     if sign == "unsigned" or (sign == "auto" and one_sign):
         _give_sign(samples)
     elif sign == "discharge-positive" or (sign == "auto" and _is_reversed(samples)):
@@ -84,7 +85,7 @@ def _give_sign(samples: Samples) -> None:
     loaded = np.flatnonzero(np.abs(current) > samples.idle_A)
     direction, source = _stated_directions(samples, loaded)
     if not direction.any():
-        loaded = loaded[np.abs(current[loaded]) > _NOISE * samples.idle_A]
+        loaded = loaded[np.abs(current[loaded]) > _NOISE_MULTIPLE * samples.idle_A]
         size = np.abs(current[loaded])
         breaks = (np.diff(loaded) > 1) | (np.abs(np.diff(size)) > 0.2 * size[1:])
         direction = _voltage_directions(samples.read("voltage")[loaded], breaks)

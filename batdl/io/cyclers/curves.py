@@ -11,7 +11,7 @@ from batdl.io.cyclers.cycles import Cycles, take
 from batdl.io.cyclers.samples import Samples, batches, ranges
 from batdl.io.cyclers.steps import Flow, read_flow
 
-_STEADY = 0.05  # how far a constant current may stray
+_CURRENT_TOLERANCE = 0.05  # a limit: the share by which a constant current may stray
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def _constant_current(
         running.searchsorted(running[first] + 0.4 * total), first + 1, first + lengths - 1
     )
     level = current[middle].repeat(lengths)
-    steady = np.abs(current - level) < -_STEADY * level
+    steady = np.abs(current - level) < -_CURRENT_TOLERANCE * level
     steady[first] = False
     usable = (lengths > 3) & (np.add.reduceat(gains * steady, first) > 0.5 * total)
     steady_rows = np.flatnonzero(steady)

@@ -6,8 +6,8 @@ import numpy as np
 
 from batdl import cell as names
 from batdl.io.cyclers import limits
+from batdl.io.cyclers.cell_changes import doubts_on_restart
 from batdl.io.cyclers.discharges import full_discharges, only_largest, unlogged_charges
-from batdl.io.cyclers.renewal import renewed
 from batdl.io.cyclers.samples import Samples, carry_forward
 from batdl.io.cyclers.steps import Steps, full_charge
 from batdl.io.notes import Guess, Note
@@ -17,11 +17,14 @@ Cycles = dict[str, np.ndarray]
 NaN where unknown. From a time series also `discharge_A`, `first_V`, `last_V`, `charged_V` (where
 the charge before it ended), `discharges`, `discharge_steps`, `out_Ah` (all discharges), `end_s`,
 and for `discharge` and `charge` the rows `_start` and `_stop`. Of several discharges under one
-number, the largest counts. A table's further columns are under `FURTHER` and their name."""
-FURTHER = "column "
+number, the largest counts. A table's further columns are under `EXTRA_COLUMN` and their name."""
+EXTRA_COLUMN = "column "
 
-_MAIN = 0.05  # of the cycle's charge or discharge: a smaller step is not part of the main one
-_EARLY = 30
+# Limits.
+_MAIN_STEP_SHARE = (
+    0.05  # of the cycle's charge or discharge: a smaller step is not part of the main one
+)
+_EARLY_CYCLES = 30  # that show how the counter usually behaves
 _LONGEST_CHECK_UP = 12  # discharges
 _COUNT_DISCHARGES = "If each discharge is a cycle, add --column cycle=none."
 
@@ -65,11 +68,13 @@ def find_cycles(samples: Samples, steps: Steps) -> Cycles:
     all_out, out = np.add.reduceat(out, first), only_largest(out, owner, spans)
     capacity, charged = np.add.reduceat(out, first), np.add.reduceat(into, first)
 
-    begin, end = _span(out > _MAIN * capacity[owner], out > 0, first)
+    begin, end = _span(out > _MAIN_STEP_SHARE * capacity[owner], out > 0, first)
     ahead = np.arange(len(number)) < begin[owner]
     charges_first = np.add.reduceat(into * ahead, first) >= 0.5 * charged
     main = into * (ahead == charges_first[owner])
-    charge_begin, charge_end = _span(main > 0.2 * _MAIN * charged[owner], main > 0, first)
+    charge_begin, charge_end = _span(
+        main > 0.2 * _MAIN_STEP_SHARE * charged[owner], main > 0, first
+    )
     charges = into > 0.01 * full_charge(into)
     cycles = {
         "cycle": number[first],
@@ -92,7 +97,7 @@ def find_cycles(samples: Samples, steps: Steps) -> Cycles:
         "charge_start": steps["start"][charge_begin],
         "charge_stop": steps["stop"][charge_end],
         "by_counter": np.logical_and.reduceat(
-            steps["by_counter"] | (out <= _MAIN * capacity[owner]), first
+            steps["by_counter"] | (out <= _MAIN_STEP_SHARE * capacity[owner]), first
         ),
     }
     if "min_C" in steps:
@@ -107,7 +112,7 @@ def find_cycles(samples: Samples, steps: Steps) -> Cycles:
     if "total_Ah" in steps:
         _use_totals(cycles, steps["total_Ah"][end], samples.notes)
     if (restarts := np.flatnonzero(np.diff(written) < 0) + 1).size:
-        samples.notes += renewed(cycles[names.CAPACITY], owner[restarts])
+        samples.notes += doubts_on_restart(cycles[names.CAPACITY], owner[restarts])
     return cycles
 
 
@@ -144,7 +149,7 @@ def _number(
 ) -> np.ndarray:
     """Each step's cycle: the counter's, unless it stood still over several discharges."""
     values, counts = np.unique(counter[discharges], return_counts=True)
-    habitual = len(counts) > 0 and np.median(counts[:_EARLY]) >= 2
+    habitual = len(counts) > 0 and np.median(counts[:_EARLY_CYCLES]) >= 2
     stuck = values[counts >= (2 if habitual else 3)]
     if not habitual:  # a check-up, at several rates under one number, is one cycle
         stuck = stuck[[_is_cycling(steps, discharges[counter[discharges] == n]) for n in stuck]]

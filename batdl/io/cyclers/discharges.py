@@ -9,7 +9,7 @@ import numpy as np
 from batdl.io.cyclers.current import turning_points
 from batdl.io.cyclers.steps import Steps, full_charge
 
-_FULL = 0.1  # of a full discharge: anything less is a pulse
+_PULSE_BELOW = 0.1  # a limit, as a share of a full discharge
 
 
 def unlogged_charges(steps: Steps, idle_A: float) -> np.ndarray:
@@ -27,18 +27,20 @@ def unlogged_charges(steps: Steps, idle_A: float) -> np.ndarray:
         first_V = first_V.clip(max=first_V[1:].max())  # a new half cell starts far higher
     window = first_V.max() - last_V.min()
     put_back = np.diff(np.cumsum(charge * (steps["direction"] > 0))[out])
-    charged = np.r_[True, put_back > _FULL * full_charge(charge[out])]
+    charged = np.r_[True, put_back > _PULSE_BELOW * full_charge(charge[out])]
     rebounds = np.r_[False, first_V[1:] - last_V[:-1] > 0.5 * window] & ~charged
     if not rebounds.any():
         return marks
     starts = np.flatnonzero(charged | rebounds)
     size = np.add.reduceat(charge[out], starts)
     usual_A = np.add.reduceat(charge[out] * current, starts) / np.maximum(size, 1e-30)
-    share, pace = size[1:] / size[:-1].clip(1e-30), usual_A[1:] / usual_A[:-1].clip(1e-30)
+    share, current_ratio = size[1:] / size[:-1].clip(1e-30), usual_A[1:] / usual_A[:-1].clip(1e-30)
     lower = -np.diff(first_V[starts]) / window
     after_pulse = current[starts[1:] - 1] > 1.5 * usual_A[:-1]
-    whole = (size[1:] > 0.25 * size.max()) & (lower < 0.25) & ((pace > 0.5) | (share > 0.7))
-    begun = (size[:-1] > 0.5 * size.max()) & (lower < 0.05) & (np.abs(pace - 1) < 0.1)
+    whole = (
+        (size[1:] > 0.25 * size.max()) & (lower < 0.25) & ((current_ratio > 0.5) | (share > 0.7))
+    )
+    begun = (size[:-1] > 0.5 * size.max()) & (lower < 0.05) & (np.abs(current_ratio - 1) < 0.1)
     marks[out[starts[1:]]] = rebounds[starts[1:]] & ~after_pulse & (whole | begun)
     return marks
 
@@ -52,7 +54,7 @@ def full_discharges(steps: Steps, counter: np.ndarray) -> np.ndarray:
     level = np.r_[0, np.cumsum(moved)].tolist()
     apart = np.r_[True, np.diff(counter[active]) != 0] | steps["recharged"][active]
     runs = np.flatnonzero(apart | np.r_[True, np.diff(np.sign(moved)) != 0])
-    swing = _FULL * full_charge(np.abs(np.add.reduceat(moved, runs)))
+    swing = _PULSE_BELOW * full_charge(np.abs(np.add.reduceat(moved, runs)))
     spans = []
     for start, stop in pairwise([*np.flatnonzero(apart).tolist(), len(active)]):
         part = level[start : stop + 1]
@@ -71,7 +73,7 @@ def only_largest(out: np.ndarray, owner: np.ndarray, spans: np.ndarray) -> np.nd
     sizes, cycles = running[spans[:, 1] + 1] - running[spans[:, 0]], owner[spans[:, 1]]
     order = np.lexsort((sizes, cycles))
     largest = order[np.diff(cycles[order], append=-1) != 0]
-    crowded = np.bincount(owner, out)[cycles[largest]] > (1 + _FULL) * sizes[largest]
+    crowded = np.bincount(owner, out)[cycles[largest]] > (1 + _PULSE_BELOW) * sizes[largest]
     for first, last in spans[largest[crowded]].tolist():
         start, stop = owner.searchsorted([owner[last], owner[last] + 1])
         out[start:first] = out[last + 1 : stop] = 0

@@ -11,6 +11,7 @@ import numpy as np
 
 from batdl.cell import CAPACITY, CHARGE_CAPACITY
 from batdl.errors import BatdlError
+from batdl.io.cell_names import doubt_on_similar_names, name_key
 from batdl.io.cyclers import values
 from batdl.io.cyclers.clock import mend_clock
 from batdl.io.cyclers.columns import choose_columns, passed_over
@@ -23,9 +24,11 @@ from batdl.io.cyclers.samples import Samples
 from batdl.io.cyclers.text import Table
 from batdl.io.facts import Facts
 from batdl.io.notes import Guess, Note
-from batdl.io.spellings import apart, loose
 
-_GLITCH = 0.01  # of the charge: so small a discharge is a stray reading or a resistance pulse
+# Limits.
+_LEAST_DISCHARGE = (
+    0.01  # of the charge: so small a discharge is a stray reading or a resistance pulse
+)
 _MILLIVOLTS_FROM = 1500  # no single cell or pack reads this many volts
 
 
@@ -42,7 +45,7 @@ class Export:
     Attributes:
         columns: Those that were read, by role; a table's further columns by channel.
         samples: None for a table with a row per cycle.
-        started: When the test began, as `values.moments` gives it, if the file has dates.
+        started: When the test began, as `values.timestamps` gives it, if the file has dates.
         facts: What the file itself says of the cell.
         age_size: The table's own unit of age, in `facts.age_unit`: 7 for weeks.
         relative: Whether the capacities are shares of the nominal capacity.
@@ -80,9 +83,9 @@ def series_readers(path: Path, table: Table, overrides: Overrides, folder: Path)
     cells = load(table, columns, ["time", "current", "voltage"], folder)
     started = started_at(table, columns) if len(cells) == 1 else None
     for name, samples in cells.items():
-        alike = [other for other in cells if loose(other) == loose(name)]
+        alike = [other for other in cells if name_key(other) == name_key(name)]
         if len(alike) > 1 and not all(other in overrides.listed for other in alike):
-            samples.notes.append(apart(" and ".join(map(repr, alike))))
+            samples.notes.append(doubt_on_similar_names(" and ".join(map(repr, alike))))
     return {
         name: partial(read_series, path, table.format(), samples, overrides, started)
         for name, samples in cells.items()
@@ -104,7 +107,7 @@ def read_series(
     _mend_voltage(samples, overrides)
     mend_current(samples, overrides.current_sign)
     cycles = find_cycles(samples, find_steps(samples, overrides.capacity_from))
-    if cycles[CAPACITY].max() <= _GLITCH * cycles[CHARGE_CAPACITY].max():
+    if cycles[CAPACITY].max() <= _LEAST_DISCHARGE * cycles[CHARGE_CAPACITY].max():
         current = samples.columns["current"].name
         cause = (
             "Export more of the test."
@@ -124,14 +127,14 @@ def read_series(
 
 
 def started_at(table: Table, columns: dict[str, Column]) -> tuple[float, float] | None:
-    """The date of a table's first row, as `values.moments` gives it."""
+    """The date of a table's first row, as `values.timestamps` gives it."""
     for role in ("date", "time"):
         first = next(iter(table.first_cells(columns[role].index)), "") if role in columns else ""
         if role == "date" and "time" in columns and ":" not in first:  # the clock stands apart
             times = (index for index, name in enumerate(table.header) if name.lower() == "time")
             clock = next((table.probe[0][index] for index in times), "")
             first += f" {clock}" * (values.is_date(first) and ":" in clock)
-        if (role == "date" or values.is_date(first)) and (started := values.moments(first)):
+        if (role == "date" or values.is_date(first)) and (started := values.timestamps(first)):
             return started
     return None
 

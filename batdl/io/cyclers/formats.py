@@ -10,6 +10,7 @@ from functools import lru_cache
 
 from batdl.cell import AGE_UNITS
 from batdl.errors import BatdlError
+from batdl.io.cell_names import name_key
 from batdl.io.cyclers.declaration import Cycler
 from batdl.io.cyclers.makers import CYCLERS
 from batdl.io.cyclers.vocabulary import (
@@ -21,7 +22,6 @@ from batdl.io.cyclers.vocabulary import (
     UNITS,
     plain,
 )
-from batdl.io.spellings import loose
 
 SIGNS = ("auto", "charge-positive", "discharge-positive", "unsigned")
 CAPACITY_SOURCES = ("auto", "counter", "integral")
@@ -33,7 +33,7 @@ class Overrides:
     """What the user knows better than the header. See `batdl.io.importer.read_cells`.
 
     Attributes:
-        cell_names: The cells that the metadata lists, as `loose` gives them.
+        cell_names: The cells that the metadata lists, as `name_key` gives them.
         listed: The same, as they are written.
     """
 
@@ -70,7 +70,7 @@ class Overrides:
 
     def lists(self, name: str) -> bool:
         """Whether the metadata lists a cell of this name, in any spelling."""
-        return loose(name) in self.cell_names
+        return name_key(name) in self.cell_names
 
     def ignores(self, name: str) -> bool:
         """Whether the user said to leave out a column, channel or condition of this name."""

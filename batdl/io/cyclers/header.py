@@ -17,12 +17,13 @@ from batdl.io.cyclers.formats import (
     missing_roles,
 )
 from batdl.io.cyclers.values import is_number, looks_numeric
-from batdl.io.cyclers.wide import cell_columns, is_transposed
+from batdl.io.cyclers.wide_header import cell_columns, is_transposed
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
-_LINES = 1000
+# Limits.
+_MOST_LINES = 1000  # above the header
 _TOP_LINES = 20  # a header this high up may hold more digits than letters, as cells' names do
-_COLUMNS = 20_000
+_MOST_COLUMNS = 20_000
 _NO_UNIT = r"(?i)^[(\[]?(-*|[\u2013\u2014#]|n/?a)[)\]]?$"
 # Numbers are the same bytes in all of these, so each can be tried on a header's names.
 ENCODINGS = ("utf-8", "cp1252", "gb18030", "cp932")
@@ -56,7 +57,7 @@ def find_header(lines: list[bytes], encoding: str, overrides: Overrides) -> Head
     """The header of a time series; failing that of a capacity table, long before wide."""
     long = wide = bare = None
     nearest, rows_of_data = (0, 0, list[str]()), 0
-    for at, line in enumerate(lines[:_LINES]):
+    for at, line in enumerate(lines[:_MOST_LINES]):
         numeric = len(re.findall(rb"\d", line)) > len(re.findall(rb"[A-Za-z\x80-\xff]", line))
         rows_of_data += numeric or bool(re.search(rb"[\t;,|]\d+[.,]\d", line))
         if (long or wide) and rows_of_data > 20:
@@ -116,7 +117,9 @@ def _readings(lines: list[bytes], at: int, likeliest: str) -> Iterator[Header]:
             names = split(line, delimiter) if delimiter in line else []
             if delimiter == DELIMITERS[0] and not re.search("[\t;,|]", line):
                 yield Header(at, 1, delimiter, split(line, delimiter))  # a lone column
-            if not 1 < len(names) < _COLUMNS or (delimiter == " " and re.search("[\t;,]", line)):
+            if not 1 < len(names) < _MOST_COLUMNS or (
+                delimiter == " " and re.search("[\t;,]", line)
+            ):
                 continue
             under = split(below[0], delimiter) if below else []
             if any(under[:2]) and not any(is_number(cell) and cell != "1" for cell in under):

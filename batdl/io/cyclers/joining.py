@@ -9,15 +9,14 @@ import numpy as np
 from batdl.cell import CAPACITY
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits, values
+from batdl.io.cyclers.cell_changes import doubts_on_restart
 from batdl.io.cyclers.cycles import Cycles, take
 from batdl.io.cyclers.export import Export
-from batdl.io.cyclers.renewal import renewed
-from batdl.io.cyclers.repeats import nearly_repeats, offset
+from batdl.io.cyclers.repeated_files import nearly_repeats, offset
 from batdl.io.file_names import date_in, part_number, shape
-from batdl.io.notes import Guess, Note, some
+from batdl.io.notes import RENUMBER, Guess, Note, some
 
 BY_NUMBER, BY_DATE, BY_NAME = "cycle number", "date", "name"
-_RENUMBER = "Mend the ages, so that they count on from the start of the test."
 
 
 def in_order(exports: list[Export]) -> tuple[list[Export], str]:
@@ -27,7 +26,7 @@ def in_order(exports: list[Export]) -> tuple[list[Export], str]:
         return ordered, BY_NUMBER
     if (starts := _starts([export.started for export in exports])) is not None:
         return [exports[index] for index in np.argsort(starts, kind="stable")], BY_DATE
-    named = _starts([values.moments(date_in(export.path.stem)) for export in exports])
+    named = _starts([values.timestamps(date_in(export.path.stem)) for export in exports])
     order = range(len(exports)) if named is None else np.argsort(named, kind="stable")
     return [exports[index] for index in order], BY_NAME
 
@@ -87,7 +86,7 @@ def join(exports: list[Export], notes: list[Note]) -> tuple[list[Export], Cycles
         limits.check_cycle_numbers(cycles["cycle"][-1:])
     if restarts:
         names = [exports[index].path.name for index in restarts]
-        another = renewed(cycles[CAPACITY], cycles["file"].searchsorted(restarts), names)
+        another = doubts_on_restart(cycles[CAPACITY], cycles["file"].searchsorted(restarts), names)
         notes += _doubts_on_order(exports, restarts, basis) or another
     return exports, cycles
 
@@ -135,10 +134,10 @@ def _shift(
     if export.samples or step == 1:
         if age[0] > max(exports[0].cycles["cycle"][0], 1):
             text = f"{export.path.name} starts again at cycle {age[0]:.7g}: made to count on"
-            notes.append(Guess("age", text, _RENUMBER))
+            notes.append(Guess("age", text, RENUMBER))
         return last + 1 - age[np.argmax(export.cycles[CAPACITY] > 0)], True
     text = f"the count starts again in {export.path.name}, after {last:.7g}: made to count on"
-    notes.append(Guess("age", text, _RENUMBER))
+    notes.append(Guess("age", text, RENUMBER))
     return last + (0 if age[0] > 1 else step - age[0]), True
 
 

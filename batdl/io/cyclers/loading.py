@@ -18,7 +18,7 @@ from batdl.io.cyclers.text import Table
 from batdl.io.cyclers.vocabulary import COUNTERS
 from batdl.io.notes import Note
 
-_UNREADABLE_SHARE = 0.05
+_UNREADABLE_SHARE = 0.05  # a limit: a file with more unreadable rows is refused
 
 
 def load(

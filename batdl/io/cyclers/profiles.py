@@ -11,16 +11,17 @@ from batdl.cell import Channel
 from batdl.io.cyclers.cycles import Cycles
 from batdl.io.cyclers.samples import Samples, batches, ranges
 
-POINTS = 128
+POINTS = 128  # a limit: the samples that are kept of one charge
 _CHANNELS = (
     names.PROFILE_TIME,
     names.PROFILE_CURRENT,
     names.PROFILE_VOLTAGE,
     names.PROFILE_TEMPERATURE,
 )
-_JUMP = 0.05  # of the charge's highest current
-_JUMPS = 16  # the most steps in current that one profile keeps sharp
-_INSTANT_S = 0.01
+# Limits.
+_LEAST_JUMP = 0.05  # of the charge's highest current
+_MOST_JUMPS = 16  # the most steps in current that one profile keeps sharp
+_INSTANT_S = 0.01  # the least time between two samples
 
 
 def charges(samples: Samples, cycles: Cycles) -> Iterator[np.ndarray]:
@@ -65,19 +66,19 @@ def thin(columns: list[np.ndarray], lengths: np.ndarray) -> np.ndarray:
 
 def profile_channels(cycle: np.ndarray, thinned: Iterable[np.ndarray]) -> dict[str, Channel]:
     """The profile channels, from what `thin` gave for these cycles in turn."""
-    stack, done = np.full((len(_CHANNELS), len(cycle), POINTS), np.nan, np.float32), 0
+    padded, done = np.full((len(_CHANNELS), len(cycle), POINTS), np.nan, np.float32), 0
     for batch in thinned:
-        stack[: len(batch), done : done + batch.shape[1]] = batch
+        padded[: len(batch), done : done + batch.shape[1]] = batch
         done += batch.shape[1]
-    lengths = np.isfinite(stack).sum(axis=2)
+    lengths = np.isfinite(padded).sum(axis=2)
     dropped_out = (lengths[3] > 0) & (lengths[3] < lengths[0])
     for row in np.flatnonzero(dropped_out).tolist():
-        time, celsius = stack[[0, 3], row, : lengths[0, row]]
+        time, celsius = padded[[0, 3], row, : lengths[0, row]]
         known = np.isfinite(celsius)
-        stack[3, row, : len(time)] = np.interp(time, time[known], celsius[known])
+        padded[3, row, : len(time)] = np.interp(time, time[known], celsius[known])
     return {
         name: Channel(cycle, values).rows(length > 1)
-        for name, values, length in zip(_CHANNELS, stack, lengths, strict=True)
+        for name, values, length in zip(_CHANNELS, padded, lengths, strict=True)
         if (length > 1).any()
     }
 
@@ -88,8 +89,10 @@ def _jumps(
     """The rows before each charge's largest steps in current, and how many each charge has."""
     change = np.abs(np.diff(current, append=current[-1]))
     change[first - 1] = 0
-    rows = np.flatnonzero(change > _JUMP * np.maximum.reduceat(current, first).repeat(lengths))
+    rows = np.flatnonzero(
+        change > _LEAST_JUMP * np.maximum.reduceat(current, first).repeat(lengths)
+    )
     owner = first.searchsorted(rows, "right") - 1
     rows = rows[np.lexsort((-change[rows], owner))]
-    largest = np.arange(len(rows)) - owner.searchsorted(owner) < _JUMPS
+    largest = np.arange(len(rows)) - owner.searchsorted(owner) < _MOST_JUMPS
     return rows[largest], np.bincount(owner[largest], minlength=len(first))

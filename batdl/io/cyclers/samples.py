@@ -12,7 +12,7 @@ from batdl.io.cyclers.formats import Column
 from batdl.io.cyclers.vocabulary import COUNTERS
 from batdl.io.notes import Note
 
-CHUNK_ROWS = 1 << 16  # small enough for the processor's cache
+CHUNK_ROWS = 1 << 16  # a limit: small enough for the processor's cache
 _TYPES = {"time": np.float64, "state": np.int8, "cell": np.int32} | dict.fromkeys(
     COUNTERS, np.float64
 )

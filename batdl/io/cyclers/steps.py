@@ -16,7 +16,8 @@ Steps = dict[str, np.ndarray]
 `ohm`. `counters.find_steps` adds `charge_Ah` (the better of the two), `by_counter`, and `total_Ah`
 where the file states each cycle's capacity; `cycles.find_cycles` adds `recharged`."""
 
-_PAUSE_S = 600
+# Limits.
+_PAUSE_S = 600  # a longer gap in the log may be a pause in the test
 _REBOUND = 1.1  # a rise by this factor, under the same load, is the start of another discharge
 
 

@@ -22,9 +22,10 @@ from batdl.io.cyclers.formats import Column, Overrides, cycler_of, match
 from batdl.io.cyclers.header import ENCODINGS, find_header, split
 from batdl.io.cyclers.neware import flatten_layers
 from batdl.io.cyclers.values import BLANKS, decimal_mark
-from batdl.io.cyclers.wide import cell_columns
+from batdl.io.cyclers.wide_header import cell_columns
 
-PROBE_ROWS = 300
+# Limits.
+PROBE_ROWS = 300  # from which the kind of each column is told
 _BLOCK_BYTES = 2 << 20
 
 Blocks = Callable[[Collection[int], Collection[int]], Iterator[dict[int, pa.Array]]]

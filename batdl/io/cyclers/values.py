@@ -29,7 +29,7 @@ pc = _Compute()
 BLANKS = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "NULL", "null", "None", "-", "--"]
 DAY_S = 86400.0
 
-_OVERLOAD = 1e15  # instruments write 9.9e37, or infinity, for a reading out of range
+_OVERLOAD = 1e15  # a limit: instruments write 9.9e37 for a reading out of range
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AaPp](?:\.?[Mm]))?"
 _DATE = r"(\d{1,4})([-/. ])(\d{1,2}|[A-Za-z]{3,9})[-/. ]+(\d{2,4})"
@@ -154,7 +154,7 @@ def date_unit(value: float) -> str:
     return "ms" if value > 1e11 else "s" if value > 1e8 else "d" if 3e4 < value < 7e4 else ""
 
 
-def moments(cell: str) -> tuple[float, float] | None:
+def timestamps(cell: str) -> tuple[float, float] | None:
     """A date as Unix time, read month first and day first; NaN for a reading that cannot be."""
     if is_number(cell):
         value = float(cell.replace(",", "."))
@@ -175,10 +175,10 @@ def moments(cell: str) -> tuple[float, float] | None:
     if clock := re.search(_CLOCK, cell):
         hour = int(clock[1]) % 12 + 12 * (clock[4][0] in "Pp") if clock[4] else int(clock[1])
         seconds = 3600 * hour + 60 * int(clock[2]) + float((clock[3] or "0").replace(",", "."))
-    return _moment(*readings[0], seconds), _moment(*readings[1], seconds)
+    return _timestamp(*readings[0], seconds), _timestamp(*readings[1], seconds)
 
 
-def _moment(year: int, month: int, day: int, seconds: float) -> float:
+def _timestamp(year: int, month: int, day: int, seconds: float) -> float:
     try:
         return (datetime(year, month, day, tzinfo=UTC) + timedelta(seconds=seconds)).timestamp()
     except (ValueError, OverflowError):

@@ -16,7 +16,7 @@ from batdl.io.cyclers.header import NoTableError
 from batdl.io.cyclers.text import Table, open_text
 from batdl.io.cyclers.values import is_number
 
-_LONG_SHEET = 50  # rows: nobody goes on to a new sheet sooner
+_LONG_SHEET = 50  # rows; a limit: nobody goes on to a new sheet sooner
 ZIP, OLE = b"PK\3\4", b"\xd0\xcf\x11\xe0"
 
 

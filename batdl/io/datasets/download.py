@@ -27,6 +27,7 @@ from batdl.errors import BatdlError
 log = logging.getLogger(__name__)
 
 GITHUB = "https://raw.githubusercontent.com"
+# Limits.
 _TIMEOUT_S = (3, 30)  # to connect, and between two pieces of the body
 _BACKOFF_S = 0.5  # doubled at each failure in a row; the first is tried again at once
 _STALLS = 5  # attempts in a row that gain nothing

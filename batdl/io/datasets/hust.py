@@ -11,7 +11,7 @@ import pandas as pd
 from batdl.cell import CAPACITY, Cell, Channel
 from batdl.io.datasets.cache import cached, fetch_manifest
 
-NOMINAL_AH = 1.1
+NOMINAL_AH = 1.1  # the paper's value
 _RATES = ("discharge_1_C", "discharge_2_C", "discharge_3_C")
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from batdl.cell import CAPACITY, Cell, Channel
 from batdl.io.datasets.cache import cached, fetch_listed
 
-NOMINAL_AH = 0.25
+NOMINAL_AH = 0.25  # the paper's value
 _SETS = {"training": "train", "test_in": "primary", "test_out": "secondary"}
 _CONDITIONS = {
     "Chg C-rate": "charge_rate_C",

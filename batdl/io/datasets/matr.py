@@ -24,7 +24,7 @@ from batdl.io.datasets.severson import NOMINAL_AH
 log = logging.getLogger(__name__)
 
 HOST = "https://data.matr.io"
-_END_OF_LIFE_AH = 0.8 * NOMINAL_AH
+_END_OF_LIFE_AH = 0.8 * NOMINAL_AH  # the papers' value
 _CONTINUED_AS = {"b1c0": 7, "b1c1": 8, "b1c2": 9, "b1c3": 15, "b1c4": 16}  # in batch 2
 _LEFT_OUT = {
     *(f"b1c{index}" for index in (8, 10, 12, 13, 22)),  # stopped early
@@ -41,7 +41,7 @@ _SUMMARY = {
     "chargetime": (names.CHARGE_TIME, 60),
 }
 _CURVES = {"Qdlin": names.CAPACITY_CURVE, "Tdlin": names.TEMPERATURE_CURVE}
-_CHARGING_C = 0.01
+_CHARGING_C = 0.01  # a limit: a lower C-rate is a rest
 
 
 def load(path: str | Path | None = None) -> list[Cell]:

@@ -10,7 +10,7 @@ import numpy as np
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell, Channel
 from batdl.io.datasets.cache import cached, fetch_manifest
 
-NOMINAL_AH = 1.1
+NOMINAL_AH = 1.1  # the paper's value
 VOLTAGE_V = np.linspace(3.5, 2.0, 1000)
 _CURVE_CYCLES = np.arange(2, 101)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell, Channel
 from batdl.io.datasets.cache import cached, fetch_listed
 
-NOMINAL_AH = 4.9
+NOMINAL_AH = 4.9  # the paper's value
 VOLTAGE_V = np.linspace(4.0, 2.5, 200)
 _CONDITIONS = {
     "amb_temp_tp": "temperature_C",

@@ -67,7 +67,7 @@ def age_of(column: Column) -> Age:
 
 def days(dates: Sequence[str], column: Column) -> np.ndarray:
     """Each date as a count of days; NaN where it is none."""
-    readings = np.array([values.moments(date) or (np.nan, np.nan) for date in dates]).T
+    readings = np.array([values.timestamps(date) or (np.nan, np.nan) for date in dates]).T
     first, second = sorted(readings, key=lambda reading: np.isnan(reading).sum())
     unsure = np.flatnonzero(np.isfinite(first) & (first != second))
     if unsure.size and np.isnan(first).sum() == np.isnan(second).sum():

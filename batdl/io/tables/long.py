@@ -13,23 +13,29 @@ import numpy as np
 
 from batdl.cell import CAPACITY
 from batdl.errors import BatdlError
+from batdl.io.cell_names import group_spellings, name_key
 from batdl.io.cyclers import values
 from batdl.io.cyclers.columns import in_si
-from batdl.io.cyclers.cycles import FURTHER, Cycles, take
+from batdl.io.cyclers.cycles import EXTRA_COLUMN, Cycles, take
 from batdl.io.cyclers.export import Export, Readers, started_at
 from batdl.io.cyclers.formats import CAPACITIES, Column, Overrides, missing_roles
 from batdl.io.cyclers.loading import fill_names, rows_by_label
-from batdl.io.cyclers.metadata import parse_facts, with_numbers
 from batdl.io.cyclers.text import Table
 from batdl.io.cyclers.vocabulary import plain
 from batdl.io.facts import Facts, fact_named
 from batdl.io.file_names import natural_order
+from batdl.io.metadata import parse_facts, with_numbers
 from batdl.io.notes import Guess, Note
-from batdl.io.spellings import cells_among, loose
 from batdl.io.status import status_of
 from batdl.io.tables.ages import Age, choose_age, days
-from batdl.io.tables.contents import Contents, capacities, finished, lost_rows, torn_rows
-from batdl.io.tables.further import CHANNELS, further_columns
+from batdl.io.tables.extra_columns import CHANNELS, extra_columns
+from batdl.io.tables.parsed_columns import (
+    ParsedColumns,
+    capacities,
+    lost_rows,
+    torn_rows,
+    with_tidy_rows,
+)
 from batdl.io.tables.rows import STATE
 
 # Columns that name the cell only if the ages under their labels overlap.
@@ -54,47 +60,47 @@ def long_readers(path: Path, table: Table, roles: Roles, overrides: Overrides) -
     ]
     needed = [column for column in (age.column, capacity) if column]
     taken = {column.index for column in (*needed, *named, *roles.get("cell", ()))}
-    further = further_columns(table, roles, taken, overrides)
+    extra = extra_columns(table, roles, taken, overrides)
     dates = needed[:1] if age.dated else []
-    numbers = [*needed[len(dates) :], *further.known.values(), *further.numbers.values()]
+    numbers = [*needed[len(dates) :], *extra.known.values(), *extra.numbers.values()]
     states = [column for column in roles.get("state", ()) if column.index not in taken][:1]
-    contents = Contents(table, numbers, [*named, *dates, *states, *further.texts], needed)
+    parsed = ParsedColumns(table, numbers, [*named, *dates, *states, *extra.texts], needed)
 
     cycles = {}
-    cycles[CAPACITY], assumed = capacities(contents.numbers[capacity.index], role, capacity)
-    for each, column in further.known.items():
-        cycles[CHANNELS[each]] = in_si(contents.numbers[column.index], each, column)
-    cycles |= {key: contents.numbers[column.index] for key, column in further.numbers.items()}
+    cycles[CAPACITY], assumed = capacities(parsed.numbers[capacity.index], role, capacity)
+    for each, column in extra.known.items():
+        cycles[CHANNELS[each]] = in_si(parsed.numbers[column.index], each, column)
+    cycles |= {key: parsed.numbers[column.index] for key, column in extra.numbers.items()}
     cycles = {key: c for key, c in cycles.items() if key == CAPACITY or np.nan_to_num(c).any()}
-    cycles["cycle"] = _ages(contents, age, cycles[CAPACITY])
+    cycles["cycle"] = _ages(parsed, age, cycles[CAPACITY])
     for column in states:
-        meanings = [values.direction(word, column.name) for word in contents.words[column.index]]
+        meanings = [values.direction(word, column.name) for word in parsed.words[column.index]]
         if min(meanings) < 0 < max(meanings):
-            cycles[STATE] = np.array(meanings)[contents.labels[column.index]]
+            cycles[STATE] = np.array(meanings)[parsed.labels[column.index]]
 
     kept = int(np.count_nonzero(np.isfinite(cycles["cycle"]) & np.isfinite(cycles[CAPACITY])))
-    contents.dropped.check(table, kept, needed)
+    parsed.dropped.check(table, kept, needed)
     notes: list[Note] = [*table.notes, *age.notes(), *assumed]
-    if further.counters:
-        notes.append(f"not read, as they only number the rows: {', '.join(further.counters)}")
-    cell = named[0] if "cell" in roles else _cell_column(contents, named, cycles["cycle"])
+    if extra.counters:
+        notes.append(f"not read, as they only number the rows: {', '.join(extra.counters)}")
+    cell = named[0] if "cell" in roles else _cell_column(parsed, named, cycles["cycle"])
     if cell is None and "cell" not in overrides.columns:
-        _check_one_cell(contents, further.texts, cycles)
-    if cell and not contents.labels[cell.index].any():
+        _check_one_cell(parsed, extra.texts, cycles)
+    if cell and not parsed.labels[cell.index].any():
         cell = None
-    cells, own_notes = _rows_by_cell(table, contents, cell, cycles, overrides, notes)
+    cells, own_notes = _rows_by_cell(table, parsed, cell, cycles, overrides, notes)
     if table.encoding != "utf-8" and not "".join(cells).isascii():
         notes.append(f"the file is not UTF-8, and its names were read as {table.encoding}")
-    steady = _steady_texts(contents, further.texts, cells, cell is not None, notes)
+    steady = _steady_texts(parsed, extra.texts, cells, cell is not None, notes)
 
     columns = {"cell": cell, "cycle" if age.unit == "cycles" else "age": age.column, role: capacity}
-    columns |= further.known | {
-        k.removeprefix(FURTHER): c for k, c in further.numbers.items() if k in cycles
+    columns |= extra.known | {
+        k.removeprefix(EXTRA_COLUMN): c for k, c in extra.numbers.items() if k in cycles
     }
     template = Export(
         path,
         f"{table.format()}, one row per cycle",
-        contents.rows,
+        parsed.rows,
         {key: column for key, column in columns.items() if column},
         cycles,
         notes,
@@ -134,7 +140,7 @@ def _read(
     facts = facts if facts.age_unit else replace(facts, age_unit=age.unit)
     notes = [*template.notes, *notes]
     own = replace(template, cycles=cycles, facts=facts, notes=notes, started=started)
-    return finished(own, remedy)
+    return with_tidy_rows(own, remedy)
 
 
 def _facts(
@@ -152,7 +158,7 @@ def _facts(
 
 def _rows_by_cell(
     table: Table,
-    contents: Contents,
+    parsed: ParsedColumns,
     column: Column | None,
     cycles: Cycles,
     overrides: Overrides,
@@ -160,10 +166,10 @@ def _rows_by_cell(
 ) -> tuple[dict[str, np.ndarray], dict[str, list[Note]]]:
     """Each cell's rows that have an age, and the notes that concern it alone."""
     age, capacity = cycles["cycle"], cycles[CAPACITY]
-    texts = {row: text for lost in contents.unreadable.values() for row, text in lost.items()}
+    texts = {row: text for lost in parsed.unreadable.values() for row, text in lost.items()}
     aged = np.isfinite(age)
     if column:
-        labels, words = contents.labels[column.index], contents.words[column.index]
+        labels, words = parsed.labels[column.index], parsed.words[column.index]
         real = np.zeros(len(words), bool)  # and not a footer, the header again, or a blank
         real[labels[aged]], real[0] = True, False
         rows = np.arange(len(aged)) if aged.all() else np.flatnonzero(aged | real[labels])
@@ -171,7 +177,7 @@ def _rows_by_cell(
         spelled = {words[label]: rows[own] for label, own in rows_by_label(owners).items()}
         strays = _strays(owners, age[rows], words)
     else:
-        spelled = {"": np.arange(contents.rows)}
+        spelled = {"": np.arange(parsed.rows)}
         strays = {}
     for name in [name for name in spelled if re.fullmatch(_TOTALS, plain(name))]:
         if len(spelled[name]) == 1 < len(spelled):
@@ -180,7 +186,7 @@ def _rows_by_cell(
     cells, own_notes = {}, {}
     measured = {name: (age[rows], capacity[rows]) for name, rows in spelled.items()}
     torn = list(table.torn)
-    for names, said in cells_among(measured, overrides.listed):
+    for names, said in group_spellings(measured, overrides.listed):
         said += [strays[name] for name in names if name in strays]
         rows = reduce(np.union1d, map(spelled.__getitem__, names))
         ages, capacities_Ah = measured[names[0]] if len(names) == 1 else (age[rows], capacity[rows])
@@ -202,26 +208,26 @@ def _strays(owners: np.ndarray, age: np.ndarray, words: list[str]) -> dict[str, 
     found = {}
     for row in np.flatnonzero(lone & (own > 0) & (before > 0)):
         name, other = words[own[row]], words[before[row]]
-        if loose(name) != loose(other):
+        if name_key(name) != name_key(other):
             text = f"its row at age {age[row + 1]:.7g} stands among those of {other}"
             found[name] = Guess("identity", text, "Mend the name, or move the row.")
     return found
 
 
-def _ages(contents: Contents, age: Age, capacity: np.ndarray) -> np.ndarray:
+def _ages(parsed: ParsedColumns, age: Age, capacity: np.ndarray) -> np.ndarray:
     if age.column is None:
         return np.where(np.isfinite(capacity), 0.0, np.nan)
     index = age.column.index
     if age.dated:
-        return days(contents.words[index], age.column)[contents.labels[index]]
-    return contents.numbers[index] if age.size == 1 else contents.numbers[index] * age.size
+        return days(parsed.words[index], age.column)[parsed.labels[index]]
+    return parsed.numbers[index] if age.size == 1 else parsed.numbers[index] * age.size
 
 
-def _cell_column(contents: Contents, named: list[Column], age: np.ndarray) -> Column | None:
+def _cell_column(parsed: ParsedColumns, named: list[Column], age: np.ndarray) -> Column | None:
     """The first of these columns whose labels each have a run of ages of their own."""
     known = np.flatnonzero(np.isfinite(age))
     for column in named:
-        labels = contents.labels[column.index][known]
+        labels = parsed.labels[column.index][known]
         ages = [age[known[rows]] for label, rows in rows_by_label(labels).items() if label]
         if 1 < len(ages) <= len(known) / 2 and sum(len(set(own)) for own in ages) > 0.9 * len(
             known
@@ -232,7 +238,7 @@ def _cell_column(contents: Contents, named: list[Column], age: np.ndarray) -> Co
     return None
 
 
-def _check_one_cell(contents: Contents, texts: list[Column], cycles: Cycles) -> None:
+def _check_one_cell(parsed: ParsedColumns, texts: list[Column], cycles: Cycles) -> None:
     """Refuse a table whose age and capacity both start again wherever some label changes."""
     age, capacity = cycles["cycle"], cycles[CAPACITY]
     falls = np.flatnonzero(np.diff(age) < 0)
@@ -242,7 +248,7 @@ def _check_one_cell(contents: Contents, texts: list[Column], cycles: Cycles) -> 
     ):
         return
     for column in texts:
-        if np.array_equal(np.flatnonzero(np.diff(contents.labels[column.index])), falls):
+        if np.array_equal(np.flatnonzero(np.diff(parsed.labels[column.index])), falls):
             raise BatdlError(
                 f"its age and its capacity start again wherever {column.name!r} changes. If that "
                 f"names the cells, add --column cell={column.name!r}; if not, --column cell=none."
@@ -250,7 +256,7 @@ def _check_one_cell(contents: Contents, texts: list[Column], cycles: Cycles) -> 
 
 
 def _steady_texts(
-    contents: Contents,
+    parsed: ParsedColumns,
     texts: list[Column],
     cells: Mapping[str, np.ndarray],
     named: bool,
@@ -260,7 +266,7 @@ def _steady_texts(
     steady: dict[str, dict[str, str]] = {name: {} for name in cells}
     unused = []
     for column in texts:
-        labels, words = contents.labels[column.index], contents.words[column.index]
+        labels, words = parsed.labels[column.index], parsed.words[column.index]
         found = {name: np.unique(labels[rows]) for name, rows in cells.items()}
         if fact_named(column.name) == "status":  # of a cell, it may change; or it is of a step
             if not any(map(status_of, words)):

@@ -6,17 +6,15 @@ import numpy as np
 
 from batdl.cell import CAPACITY
 from batdl.errors import BatdlError
+from batdl.io.cyclers.cell_changes import doubts_on_restart
 from batdl.io.cyclers.cycles import Cycles, count_on, take
-from batdl.io.cyclers.renewal import renewed
-from batdl.io.notes import Guess, Note
+from batdl.io.notes import RENUMBER, Guess, Note
 
 # All are limits.
-_ALIKE = 1.1  # measurements of one check-up differ by less than this factor
-_REPEATABLE = 1.02  # and by less than this one, if they were made alike
-_DETOUR = 0.002  # of the capacity: less up and down than this tells no order from another
-_MOVED = 0.01  # of the age: a smaller change to it is no reason for doubt
-
-_RENUMBER = "Mend the ages, so that they count on from the start of the test."
+_SAME_CHECK_UP = 1.1  # measurements of one check-up differ by less than this factor
+_REPEATABILITY = 1.02  # and by less than this one, if they were made alike
+_LEAST_ZIGZAG = 0.002  # of the capacity: less up and down than this tells no order from another
+_LEAST_AGE_CHANGE = 0.01  # of the age: a smaller change to it is no reason for doubt
 
 
 class RepeatedAgesError(BatdlError):
@@ -82,7 +80,7 @@ def _better_as_written(age: np.ndarray, capacity: np.ndarray) -> bool:
     written, by_age = (
         np.abs(np.diff(each)).sum() for each in (capacity, capacity[np.argsort(age, kind="stable")])
     )
-    return bool(by_age - written > _DETOUR * capacity.max(initial=0))
+    return bool(by_age - written > _LEAST_ZIGZAG * capacity.max(initial=0))
 
 
 def _counted_on(
@@ -102,14 +100,14 @@ def _counted_on(
     if np.mean(moves == 1) > 0.5 and not (age % 1).any():  # each row is a cycle
         if not clashes or not (from_start or clashes > 0.2 * len(np.unique(age))):
             return None
-        notes += renewed(capacity, falls)
+        notes += doubts_on_restart(capacity, falls)
         if not from_start:
-            notes.append(Guess("age", f"{where}: each row is counted as a cycle", _RENUMBER))
+            notes.append(Guess("age", f"{where}: each row is counted as a cycle", RENUMBER))
         return count_on(age, notes).astype(float)
     too_early = falls[0] < 3  # two rows show no count that could start again
     if too_early or not from_start or not _better_as_written(age, capacity):
         return None
-    notes.append(Guess("age", f"{where}: made to count on", _RENUMBER))
+    notes.append(Guess("age", f"{where}: made to count on", RENUMBER))
     moves[falls - 1] = np.where(age[falls] > 1, age[falls], step)
     return age[0] + np.r_[0, np.cumsum(moves)]
 
@@ -127,7 +125,7 @@ def _one_row_each(cycles: Cycles, named: bool, notes: list[Note]) -> Cycles:
         return _merged(cycles, first)
     gaps = np.diff(distinct)
     every_cycle = len(first) > 1 and np.median(gaps) == 1 and not (age % 1).any()
-    apart = clashes if every_cycle else greatest > _ALIKE * least
+    apart = clashes if every_cycle else greatest > _SAME_CHECK_UP * least
     if apart.mean() > 1 / 3 and apart.sum() > 2 * named:
         raise RepeatedAgesError(f"it has several capacities for cycle {distinct[apart][0]:.7g}.")
     shown = ", ".join(f"{each:.7g}" for each in distinct[clashes][:8])
@@ -138,11 +136,11 @@ def _one_row_each(cycles: Cycles, named: bool, notes: list[Note]) -> Cycles:
         cycles = take(cycles, np.sort(once))
         cycles["cycle"] = np.maximum.accumulate(cycles["cycle"] - place) + place
         text = f"a cycle number stands twice ({shown}): each row is a cycle, later ones move up"
-        moved = cycles["cycle"][-1] > (1 + _MOVED) * age[-1]
+        moved = cycles["cycle"][-1] > (1 + _LEAST_AGE_CHANGE) * age[-1]
         notes.append(Guess("age", text, remedy) if moved else text)
         return cycles
     text = f"several capacities at one age ({shown}): their median is used"
-    unlike = (greatest > _REPEATABLE * least)[1:].any()
+    unlike = (greatest > _REPEATABILITY * least)[1:].any()
     notes.append(Guess("age", text, remedy) if unlike or _out_of_habit(clashes, gaps) else text)
     return _merged(cycles, first)
 

@@ -33,7 +33,9 @@ def tidy(cycles: Cycles, unit: str, named: bool, notes: list[Note]) -> Cycles:
     for name in (CAPACITY, CHARGE_CAPACITY):
         if name in cycles:
             known = slice(None) if (finite := np.isfinite(cycles[name])).all() else finite
-            cycles[name][known] = _own(cycles[name][known], cycles["cycle"][known], name, notes)
+            cycles[name][known] = _per_cycle(
+                cycles[name][known], cycles["cycle"][known], name, notes
+            )
     return cycles
 
 
@@ -56,7 +58,7 @@ def _from_steps(steps: Cycles, notes: list[Note]) -> Cycles:
     }
 
 
-def _own(capacity: np.ndarray, age: np.ndarray, name: str, notes: list[Note]) -> np.ndarray:
+def _per_cycle(capacity: np.ndarray, age: np.ndarray, name: str, notes: list[Note]) -> np.ndarray:
     """Each cycle's own capacity, from a column that may be negative or a running total."""
     if np.count_nonzero(capacity < 0) > np.count_nonzero(capacity > 0):
         notes.append(f"{name} is negative: its sign was dropped")

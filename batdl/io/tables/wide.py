@@ -12,15 +12,21 @@ import numpy as np
 
 from batdl.cell import CAPACITY
 from batdl.errors import BatdlError
+from batdl.io.cell_names import group_spellings
 from batdl.io.cyclers.export import Export, Readers
 from batdl.io.cyclers.formats import Column, Overrides, known_unit, match
 from batdl.io.cyclers.text import Table
-from batdl.io.cyclers.wide import PERCENT, cell_columns
+from batdl.io.cyclers.wide_header import PERCENT, cell_columns
 from batdl.io.facts import Facts
 from batdl.io.notes import Note
-from batdl.io.spellings import cells_among
 from batdl.io.tables.ages import Age, choose_age
-from batdl.io.tables.contents import Contents, capacities, finished, lost_rows, torn_rows
+from batdl.io.tables.parsed_columns import (
+    ParsedColumns,
+    capacities,
+    lost_rows,
+    torn_rows,
+    with_tidy_rows,
+)
 
 
 class _Cell(NamedTuple):
@@ -42,16 +48,16 @@ def column_readers(path: Path, table: Table, overrides: Overrides) -> Readers:
     if len(ages) == 1 and age.column:
         ages = [age.column]
     columns = [*ages, *(each.capacity for each in found)]
-    contents = Contents(table, columns, [], columns)
+    parsed = ParsedColumns(table, columns, [], columns)
     cells = []
     for name, column, own in found:
-        at = contents.numbers[(own if len(ages) > 1 else ages[0]).index]
-        if np.isfinite(numbers := contents.numbers[column.index]).any():
-            lost = contents.unreadable[column.index]
-            texts = [lost.get(row) for row in range(contents.rows)] if lost else []
+        at = parsed.numbers[(own if len(ages) > 1 else ages[0]).index]
+        if np.isfinite(numbers := parsed.numbers[column.index]).any():
+            lost = parsed.unreadable[column.index]
+            texts = [lost.get(row) for row in range(parsed.rows)] if lost else []
             cells.append(_Cell(name, column, at, numbers, texts))
     kept = sum(int(np.isfinite(cell.ages + cell.capacities).sum()) for cell in cells)
-    contents.dropped.check(table, kept, columns[:2])
+    parsed.dropped.check(table, kept, columns[:2])
     notes: list[Note] = [*table.notes, *torn_rows(table.torn)]
     read = {column.index for column in (*ages, *(cell.column for cell in cells))}
     if others := [name for i, name in enumerate(table.header) if name and i not in read]:
@@ -63,21 +69,21 @@ def row_readers(path: Path, table: Table, overrides: Overrides) -> Readers:
     """Read a table with a row for each cell."""
     unit = known_unit("capacity", overrides.units.get("capacity", ""))
     names, *columns = (Column(i, name, unit) for i, name in enumerate(table.header) if name)
-    contents = Contents(table, columns, [names], columns)
+    parsed = ParsedColumns(table, columns, [names], columns)
     ages = np.array([float(column.name.replace(",", ".")) for column in columns])
-    rows = np.array([contents.numbers[column.index] for column in columns]).T
+    rows = np.array([parsed.numbers[column.index] for column in columns]).T
     cells = [
         _Cell(
-            contents.words[names.index][label],
+            parsed.words[names.index][label],
             Column(0, "the capacity", unit),
             ages,
             rows[row],
-            [contents.unreadable[column.index].get(row) for column in columns],
+            [parsed.unreadable[column.index].get(row) for column in columns],
         )
-        for row, label in enumerate(contents.labels[names.index].tolist())
+        for row, label in enumerate(parsed.labels[names.index].tolist())
         if label
     ]
-    contents.dropped.check(table, int(np.isfinite(rows).sum()), columns[:1])
+    parsed.dropped.check(table, int(np.isfinite(rows).sum()), columns[:1])
     notes: list[Note] = [*table.notes, *map(str, torn_rows(table.torn))]
     age = Age(Column(0, "the header"), overrides.age_unit or "cycles")
     return _readers(path, f"{table.format()}, a row for each cell", cells, age, notes, overrides)
@@ -96,7 +102,7 @@ def _readers(
     by_name = {cell.name: cell for cell in cells}
     measured = {cell.name: (cell.ages, cell.capacities) for cell in cells}
     readers: Readers = {}
-    for names, said in cells_among(measured, overrides.listed):
+    for names, said in group_spellings(measured, overrides.listed):
         parts = [by_name[name] for name in names]
         ages, numbers = np.hstack([measured[name] for name in names])
         known, column = np.isfinite(ages + numbers), parts[0].column
@@ -115,5 +121,7 @@ def _readers(
             age_size=age.size,
             relative=role == "soh",
         )
-        readers[names[0]] = partial(finished, export, "A wide table needs one row for each age.")
+        readers[names[0]] = partial(
+            with_tidy_rows, export, "A wide table needs one row for each age."
+        )
     return readers

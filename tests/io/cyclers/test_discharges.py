@@ -6,7 +6,7 @@ import pytest
 
 from batdl import cell as names
 from batdl.errors import BatdlError
-from batdl.io.cyclers.kinds import CHECK_UP
+from batdl.io.cyclers.cycle_kinds import CHECK_UP
 from batdl.io.importer import read_cells
 from tests.io.cyclers.exports import (
     CAPACITIES,

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from batdl import cell as names
 from batdl.errors import BatdlError
 from batdl.io.cyclers import samples, steps
-from batdl.io.cyclers.kinds import KIND_NAMES
+from batdl.io.cyclers.cycle_kinds import KIND_NAMES
 from tests.io.cyclers.exports import (
     CAPACITIES,
     PLAIN,

@@ -39,7 +39,7 @@ def test_dates_in_either_order(moment):
     moment = moment.replace(microsecond=0, tzinfo=UTC)
     for style in ("%Y-%m-%dT%H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d/%m/%y %X", "%d-%b-%y %X"):
         cell = moment.strftime(style)
-        assert moment.timestamp() in values.moments(cell)
+        assert moment.timestamp() in values.timestamps(cell)
         assert values.times_of_day(pa.array([cell]))[0] == moment.timestamp() % 86400
 
 

@@ -26,17 +26,18 @@ OUR_CHANNELS = frozenset(
 )
 """The channels that batdl itself defines."""
 
-_HELD_BYTES = 100 * 10**6
-_COPIED_ROWS = 20
+# Limits.
+_HELD_BYTES = 100 * 10**6  # of curves in memory; more wait on disk
+_COPIED_ROWS = 20  # that are compared between cells
 
 
-def in_question(cell: Cell) -> list[str]:
+def possible_leaks(cell: Cell) -> list[str]:
     """The channels and conditions that batdl does not know to be sound."""
     sound = OUR_CHANNELS.union(DERIVED)
     return [name for name in (*cell.channels, *cell.conditions) if name not in sound]
 
 
-class Shelf(ExitStack):
+class CellBuffer(ExitStack):
     """Where cells wait until all are read: large ones in a temporary file."""
 
     def __init__(self) -> None:
@@ -57,7 +58,7 @@ class Shelf(ExitStack):
         return replace(bare, channels=pickle.load(self._file))
 
 
-class Copies:
+class DuplicateCells:
     """The first measurements of the cells so far, to tell a test that is read under two names."""
 
     def __init__(self) -> None:
@@ -86,14 +87,14 @@ def without_leaks(cells: Iterable[tuple[Cell, list[str]]], keep: Collection[str]
     """
     kept = {plain(name) for name in keep}
     waiting, outlines = list[Callable[[], Cell]](), []
-    with Shelf() as shelf:
+    with CellBuffer() as buffer:
         for cell, doubtful in cells:
             doubtful = [name for name in doubtful if plain(name) not in kept]
             if not doubtful and not waiting:
                 yield cell
                 continue
             outlines.append(outline(cell, doubtful))
-            waiting.append(shelf.put(cell))
+            waiting.append(buffer.put(cell))
         leaks = find_leaks(outlines)
         for name, reason in leaks.items():
             log.warning(

@@ -21,9 +21,10 @@ KIND_NAMES = (
 )
 AGEING, CHECK_UP, PARTIAL, PULSES, NO_DISCHARGE, UNMEASURED, SPIKE, DEAD = range(len(KIND_NAMES))
 
-_STUB = 1e-3  # of the cell's capacity: a count of next to nothing
-_EARLY = 30  # the cycles that show what is ordinary
-_LASTING = 12  # this many alike in a row are a new protocol, not a check-up
+# Limits.
+_LEAST_DISCHARGE = 1e-3  # of the cell's capacity: a count of next to nothing
+_EARLY_CYCLES = 30  # the cycles that show what is ordinary
+_NEW_PROTOCOL_CYCLES = 12  # so many successive odd cycles, all alike, are no check-up
 _SAME_CAPACITY = 0.03  # two protocols whose capacities differ by less measure the same
 _COMPARABLE = "Give a table of the capacities that were measured alike."
 
@@ -48,8 +49,8 @@ def classify(
     kinds = np.full(len(capacity), NO_DISCHARGE, dtype=np.int8)
     kinds[np.isnan(capacity)] = UNMEASURED
     rows = np.flatnonzero(capacity > 0)
-    if (own := capacity[rows]).min() <= _STUB * own.max():
-        rows = rows[own > _STUB * min(full_charge(own), nominal_Ah or np.inf)]
+    if (own := capacity[rows]).min() <= _LEAST_DISCHARGE * own.max():
+        rows = rows[own > _LEAST_DISCHARGE * min(full_charge(own), nominal_Ah or np.inf)]
     if not rows.size:  # the nominal capacity is in another unit: that is reported elsewhere
         rows = np.flatnonzero(capacity > 0)
     full = full_among_partial(
@@ -84,7 +85,7 @@ def _by_protocol(cycles: Cycles, rows: np.ndarray, kinds: np.ndarray, notes: lis
     """Set the kinds of these rows of a time series."""
     facts = (CAPACITY, "discharge_A", "first_V", "last_V", "discharges", "discharge_steps")
     discharges = list(map(_Discharge, *(cycles[name][rows].tolist() for name in facts)))
-    usual, share = _usual(discharges[:_EARLY])
+    usual, share = _usual(discharges[:_EARLY_CYCLES])
     varied = share < 0.4
     if varied:
         text = "the discharges follow no one protocol, so all full ones count as ageing"
@@ -105,7 +106,7 @@ def _by_protocol(cycles: Cycles, rows: np.ndarray, kinds: np.ndarray, notes: lis
             odd.append(place)
         else:
             odd = [place]
-        if len(odd) == _LASTING and kind != PULSES:
+        if len(odd) == _NEW_PROTOCOL_CYCLES and kind != PULSES:
             kinds[rows[odd]] = AGEING
             text = (
                 f"the discharge protocol changes at cycle {cycles['cycle'][rows[odd[0]]]}: the "

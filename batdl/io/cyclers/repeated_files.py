@@ -1,4 +1,4 @@
-"""Files of one cell that add nothing, and the cycles that two exports of one test share."""
+"""Which of a cell's files repeat another, and which cycles two exports of one test share."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from batdl.io.cyclers.steps import full_charge
 from batdl.io.file_names import natural_order
 from batdl.io.notes import Note
 
-_BLIP = 0.1  # of a full discharge. A limit.
-_CUT = 0.02  # of the capacity: a cycle that an export cuts short differs by more. A limit.
-_REREAD = 1e-3  # of the capacity: two exports of one cycle differ by less. A limit.
-_BITS = 14  # of agreement, which chance gives once in 16,000 tries. A limit.
-_TELLING = 3  # cycles: fewer may be equal by chance
+_TINY_DISCHARGE = 0.1  # of a full discharge. A limit.
+_CUT_SHORT = 0.02  # of the capacity: a cycle that an export cuts short differs by more. A limit.
+_SAME_READING = 1e-3  # of the capacity: two exports of one cycle differ by less. A limit.
+_LEAST_BITS = 14  # of agreement, which chance gives once in 16,000 tries. A limit.
+_LEAST_CYCLES = 3  # cycles: fewer may be equal by chance
 
 
 def distinct(exports: list[Export], notes: list[Note]) -> list[Export]:
@@ -43,7 +43,7 @@ def offset(earlier: Export, later: Export) -> float | None:
     None if they share none. An export may begin or end in mid-cycle, and may count from 1.
     """
     (age, capacity), (own_age, own) = earlier.capacities, later.capacities
-    if min(len(age), len(own_age)) < 2 or np.abs(capacity - own[1]).min() > _CUT / 4 * own[1]:
+    if min(len(age), len(own_age)) < 2 or np.abs(capacity - own[1]).min() > _CUT_SHORT / 4 * own[1]:
         return None
     digits = [last_digit(each[:50], 1e-2) for each in (capacity, own)]
     margin = 0.51 * max(digits) * (digits[0] != digits[1]) + 1e-6 * own[1]
@@ -52,7 +52,7 @@ def offset(earlier: Export, later: Export) -> float | None:
         _, here, there = np.intersect1d(age, (own_age + shift).round(9), return_indices=True)
         apart = np.abs(capacity[here] - own[there])
         at_an_end = (here == len(age) - 1) | (there == len(own) - 1) | (there == 0)
-        same = apart[~(at_an_end & (apart > _CUT * own[1]))] <= margin
+        same = apart[~(at_an_end & (apart > _CUT_SHORT * own[1]))] <= margin
         if same.sum() >= 2 and same.mean() >= 0.9:
             shared = own[there][apart <= margin]
             if not shift or _beyond_chance(shared, max(*digits, margin)):
@@ -64,19 +64,21 @@ def nearly_repeats(earlier: Export, later: Export) -> bool:
     """Whether two exports agree, cycle by cycle, far better than a test's next part would."""
     (age, capacity), (own_age, own) = earlier.capacities, later.capacities
     _, here, there = np.intersect1d(age, own_age, return_indices=True)
-    if len(here) < 2 * _TELLING:
+    if len(here) < 2 * _LEAST_CYCLES:
         return False
     shared = capacity[here]
-    fade = np.median(shared[:_TELLING]) - np.median(shared[-_TELLING:])
+    fade = np.median(shared[:_LEAST_CYCLES]) - np.median(shared[-_LEAST_CYCLES:])
     scatter = np.median(np.abs(np.diff(shared)))
     apart = np.quantile(np.abs(shared - own[there]), 0.8)
-    return bool(apart < min(max(0.1 * fade, 0.3 * scatter), _REREAD * shared[0]))
+    return bool(apart < min(max(0.1 * fade, 0.3 * scatter), _SAME_READING * shared[0]))
 
 
 def _beyond_chance(shared: np.ndarray, digit: float) -> bool:
     """Whether so many readings, rounded to this digit, cannot recur by chance."""
     bits = np.log2(1 + np.abs(np.diff(shared)) / digit).sum()
-    return bool(bits >= _BITS or (len(shared) >= _BITS and len(set(shared)) >= _TELLING))
+    return bool(
+        bits >= _LEAST_BITS or (len(shared) >= _LEAST_BITS and len(set(shared)) >= _LEAST_CYCLES)
+    )
 
 
 def _holds(long: Export, short: Export) -> bool:
@@ -84,9 +86,9 @@ def _holds(long: Export, short: Export) -> bool:
     if long.samples and short.samples:
         if long.started and short.started and not _near(long.started, short.started):
             return _within(long, short) and _varies(short)
-        if (short.started and long.started) or len(short.cycles["cycle"]) < _TELLING:
+        if (short.started and long.started) or len(short.cycles["cycle"]) < _LEAST_CYCLES:
             return _opens_alike(long, short)
-    if len(short.cycles["cycle"]) < _TELLING:
+    if len(short.cycles["cycle"]) < _LEAST_CYCLES:
         return not long.samples and _same_rows(long, short)
     return _within(long, short) or _same_file(long, short)
 
@@ -98,7 +100,7 @@ def _same_file(one: Export, other: Export) -> bool:
 
 
 def _within(long: Export, short: Export) -> bool:
-    if len(short.cycles["cycle"]) < _TELLING or (shift := offset(long, short)) is None:
+    if len(short.cycles["cycle"]) < _LEAST_CYCLES or (shift := offset(long, short)) is None:
         return False
     return bool(
         np.isin((short.cycles["cycle"] + shift).round(9), long.cycles["cycle"].round(9)).all()
@@ -106,7 +108,7 @@ def _within(long: Export, short: Export) -> bool:
 
 
 def _varies(export: Export) -> bool:
-    return len(set(export.capacities[1].round(6))) >= _TELLING
+    return len(set(export.capacities[1].round(6))) >= _LEAST_CYCLES
 
 
 def _near(one: tuple[float, float], other: tuple[float, float]) -> bool:
@@ -142,7 +144,7 @@ def _blips(exports: list[Export]) -> set[Path]:
         np.array([export.cycles[name][row] for export, row in zip(series, rows, strict=True)])
         for name in (CAPACITY, "first_V", "last_V")
     )
-    tiny = size < _BLIP * full_charge(size)
+    tiny = size < _TINY_DISCHARGE * full_charge(size)
     short = bottom > np.median((0.8 * bottom + 0.2 * top)[~tiny])
-    few = [len(export.cycles["cycle"]) < _TELLING for export in series]
+    few = [len(export.cycles["cycle"]) < _LEAST_CYCLES for export in series]
     return {export.path for export, blip in zip(series, tiny & short & few, strict=True) if blip}

@@ -29,7 +29,7 @@ _SAME_SETTING = {
     TEMPERATURE: (0.0, 2.0),
     DEPTH: (0.0, 0.025),
 }
-_NEXT_SETTING = 1.08  # stated rates that are closer than this are steps of a design
+_NEXT_SETTING = 1.08  # a limit: stated rates closer than this factor are in one cluster
 
 
 def as_numbers(name: str, texts: Collection[str]) -> dict[str, float]:
@@ -68,7 +68,7 @@ def stated_settings(name: str, values: Iterable[float]) -> dict[float, float]:
     }
 
 
-class Settings:
+class MeasuredSettings:
     """The measured conditions met so far, so that cells on one setting get one value."""
 
     def __init__(self) -> None:

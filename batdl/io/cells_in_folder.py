@@ -1,4 +1,4 @@
-"""Files that lie together: parts of one cell, or several cells, as in a folder for each group."""
+"""Whether files that lie together are parts of one cell, or several cells of one group."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from batdl.io.cyclers.cell_changes import run_on, start_as_new
 from batdl.io.cyclers.export import Export
 from batdl.io.cyclers.joining import BY_DATE, BY_NUMBER, at_the_same_time, in_order
-from batdl.io.cyclers.renewal import run_on, start_as_new
-from batdl.io.cyclers.repeats import distinct, offset
+from batdl.io.cyclers.repeated_files import distinct, offset
 from batdl.io.file_names import part_number
 from batdl.io.notes import Guess, some
 from batdl.io.records import Part, Record

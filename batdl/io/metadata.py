@@ -16,11 +16,11 @@ from pathlib import Path
 
 from batdl.cell import AGE_UNITS
 from batdl.errors import BatdlError
+from batdl.io.condition_values import as_numbers, stated_settings
 from batdl.io.cyclers import limits
 from batdl.io.cyclers.encodings import guess_encoding, is_quoted, unquote, wide_encoding
 from batdl.io.cyclers.vocabulary import ROW_COUNTER, plain
 from batdl.io.facts import Facts, fact_named
-from batdl.io.quantities import as_numbers, stated_settings
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +31,7 @@ _IDS = (
 )
 _FILES = "files?|filename|path"
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "unknown", "-", "--", "?", "—", "–")
+# Limits.
 _TOP_LINES = 100  # the header is among these
 _MAX_BYTES = 50 * 10**6
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")

@@ -15,11 +15,11 @@ from batdl.io.notes import Guess
 
 # All are limits, as shares of the first capacity.
 _LEAST_FADE = 0.02  # with less, the spread between new cells hides the answer
-_RECOVERY = 0.12  # the most that a cell regains in a rest
-_STEP = 0.01  # the most that one cell's capacity falls between two parts, beyond its trend
+_MOST_RECOVERY = 0.12  # the most that a cell regains in a rest
+_MOST_FALL = 0.01  # the most that one cell's capacity falls between two parts, beyond its trend
 _NOISE = 0.005
 
-_ENDS = 5  # rows
+_END_ROWS = 5  # a limit: the most rows whose median is a part's first or last capacity
 
 
 def _regained(parts: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -50,11 +50,13 @@ def run_on(parts: Sequence[np.ndarray]) -> bool:
     fall = np.array(
         [abs(np.median(np.diff(part))) / part[0] if len(part) > 1 else 1 for part in parts]
     )
-    joined = (rise < np.minimum(lost / 3, _RECOVERY)) & (rise > -_STEP - 2 * fall[:-1])
+    joined = (rise < np.minimum(lost / 3, _MOST_RECOVERY)) & (rise > -_MOST_FALL - 2 * fall[:-1])
     return bool(np.mean(joined & (lost > _NOISE)) >= 0.75)
 
 
-def renewed(capacity: np.ndarray, starts: np.ndarray, names: Sequence[str] = ()) -> list[Guess]:
+def doubts_on_restart(
+    capacity: np.ndarray, starts: np.ndarray, names: Sequence[str] = ()
+) -> list[Guess]:
     """A guess if, at one of the rows where a count starts again, another cell seems to begin.
 
     `names` are those of the files that start at these rows.
@@ -66,7 +68,7 @@ def renewed(capacity: np.ndarray, starts: np.ndarray, names: Sequence[str] = ())
     parts = [parts[place] for place in places]
     rise, lost = _regained(parts)
     lasting = np.array([min(len(a), len(b)) > 2 for a, b in pairwise(parts)])
-    odd = lasting & (rise > _RECOVERY) & (rise > lost / 2)
+    odd = lasting & (rise > _MOST_RECOVERY) & (rise > lost / 2)
     if not odd.any() and not (lasting.all() and start_as_new(parts)):
         return []
     join = int(np.argmax(odd if odd.any() else rise))
@@ -81,7 +83,7 @@ def renewed(capacity: np.ndarray, starts: np.ndarray, names: Sequence[str] = ())
 
 def _ends(capacity: np.ndarray) -> tuple[float, float]:
     """The capacity that a part starts and ends with. A long one may have odd rows there."""
-    rows = _ENDS if len(capacity) >= 8 * _ENDS else 3 if len(capacity) >= 20 else 1
+    rows = _END_ROWS if len(capacity) >= 8 * _END_ROWS else 3 if len(capacity) >= 20 else 1
     first, last = sorted(capacity[:rows]), sorted(capacity[-rows:])
     if rows == 1 and len(capacity) > 2:  # a discharge that is cut short
         first = [capacity[int(capacity[0] < 0.9 * capacity[1])]]

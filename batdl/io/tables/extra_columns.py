@@ -7,13 +7,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from batdl import cell as names
+from batdl.io.cross_cell_checks import OUR_CHANNELS
 from batdl.io.cyclers import limits, values
-from batdl.io.cyclers.cycles import FURTHER
+from batdl.io.cyclers.cycles import EXTRA_COLUMN
 from batdl.io.cyclers.formats import Column, Overrides, match
 from batdl.io.cyclers.text import Table
 from batdl.io.cyclers.vocabulary import ROW_COUNTER, plain, words
 from batdl.io.facts import fact_named
-from batdl.io.screening import OUR_CHANNELS
 
 CHANNELS = {
     "charge_capacity": names.CHARGE_CAPACITY,
@@ -30,7 +30,7 @@ _LABEL = r"(^| )([ug]?u?id|idx|index|no|nr|num|number|counter|seq|sequence)$"
 
 
 @dataclass
-class Further:
+class ExtraColumns:
     """The columns beside cell, age and capacity.
 
     Attributes:
@@ -46,18 +46,18 @@ class Further:
     counters: list[str] = field(default_factory=list)
 
 
-def further_columns(
+def extra_columns(
     table: Table, roles: Mapping[str, list[Column]], taken: Collection[int], overrides: Overrides
-) -> Further:
+) -> ExtraColumns:
     """Sort the columns that are not `taken` yet."""
-    further, taken = Further(), set(taken)
+    extra, taken = ExtraColumns(), set(taken)
     for role, channel in CHANNELS.items():
         for column in roles.get(role, ()):
             sure = column.unit or role != "charge_time"  # minutes are as common as seconds
-            best = role not in further.known or column.name == channel
+            best = role not in extra.known or column.name == channel
             if sure and best and column.index not in taken and _holds_numbers(table, column.index):
-                further.known[role] = column
-    taken |= {column.index for column in (*further.known.values(), *roles.get("date", ()))}
+                extra.known[role] = column
+    taken |= {column.index for column in (*extra.known.values(), *roles.get("date", ()))}
     dropped = [role for role in overrides.columns if overrides.drops(role)]
     unwanted = match(table.header, Overrides()) if dropped else {}
     taken |= {column.index for role in dropped for column in unwanted.get(role, ())[:1]}
@@ -67,15 +67,15 @@ def further_columns(
         if index in taken or overrides.ignores(name) or not plain(name):
             continue
         if index not in ages and plain(name) not in kept and _counts_rows(table, index):
-            further.counters.append(name)
+            extra.counters.append(name)
         elif fact_named(name) or not _holds_numbers(table, index):
-            further.texts.append(Column(index, name))
+            extra.texts.append(Column(index, name))
         else:
-            twice = name in OUR_CHANNELS or FURTHER + name in further.numbers
+            twice = name in OUR_CHANNELS or EXTRA_COLUMN + name in extra.numbers
             key = f"{name} (column {index + 1})" if twice else name
-            further.numbers[FURTHER + key] = Column(index, name)
-    limits.check_conditions(len(further.numbers) + len(further.texts))
-    return further
+            extra.numbers[EXTRA_COLUMN + key] = Column(index, name)
+    limits.check_conditions(len(extra.numbers) + len(extra.texts))
+    return extra
 
 
 def _counts_rows(table: Table, index: int) -> bool:

@@ -21,14 +21,14 @@ Rows = tuple[np.ndarray, np.ndarray]
 
 
 @lru_cache(maxsize=1 << 15)
-def loose(name: str) -> str:
+def name_key(name: str) -> str:
     """A name without what typing or a spreadsheet may change: case, separators and zeros."""
     name = re.sub(r"^(\d+)\.0+$", r"\1", unicodedata.normalize("NFKC", name).casefold().strip())
     parts = re.findall(r"\d+|[^\W\d_]+|[^\w\s#.-]|-$", name)
     return " ".join(part.lstrip("0") or "0" for part in parts) or name
 
 
-def cells_among(
+def group_spellings(
     rows: Mapping[str, Rows], listed: Collection[str]
 ) -> Iterator[tuple[list[str], list[Note]]]:
     """For each cell of a table its spellings, the one to go by first, and a note if they vary.
@@ -37,7 +37,7 @@ def cells_among(
     """
     groups = defaultdict(list)
     for name in rows:
-        groups[loose(name)].append(name)
+        groups[name_key(name)].append(name)
     for names in groups.values():
         if len(names) == 1 or sum(name in listed for name in names) > 1:
             yield from (([name], []) for name in names)
@@ -50,10 +50,10 @@ def cells_among(
         elif _all_start_new(list(known.values())):
             yield from (([name], []) for name in names)
         else:
-            yield from (([name], [apart(spelled)]) for name in names)
+            yield from (([name], [doubt_on_similar_names(spelled)]) for name in names)
 
 
-def apart(spelled: str) -> Note:
+def doubt_on_similar_names(spelled: str) -> Note:
     """The doubt on cells whose names are alike, and that are not merged."""
     return Guess(
         "identity",

@@ -8,23 +8,23 @@ from dataclasses import replace
 from pathlib import Path
 
 from batdl.errors import BatdlError
+from batdl.io.cell_names import doubt_on_similar_names, name_key
 from batdl.io.cyclers.formats import Overrides
-from batdl.io.cyclers.metadata import read_metadata
 from batdl.io.facts import Facts
+from batdl.io.metadata import read_metadata
 from batdl.io.notes import Guess, Note, some
-from batdl.io.spellings import apart, loose
 
 log = logging.getLogger(__name__)
 
 
-class Roster:
+class MetadataIndex:
     """The metadata, which may be absent, and the cells that have been read so far."""
 
     def __init__(self, path: Path | None) -> None:
         self.path = path
         self.table = read_metadata(path) if path else {}
-        counts = Counter(map(loose, self.table))
-        self._loose = {loose(name): name for name in self.table if counts[loose(name)] == 1}
+        counts = Counter(map(name_key, self.table))
+        self._by_key = {name_key(name): name for name in self.table if counts[name_key(name)] == 1}
         self._read: set[str] = set()
         self._claimed: dict[str, str] = {}
         self._spelled: dict[str, tuple[str, str]] = {}
@@ -34,12 +34,12 @@ class Roster:
         """Whether the metadata gives any cell's nominal capacity."""
         return any(facts.nominal_Ah for facts in self.table.values())
 
-    def told(self, overrides: Overrides) -> Overrides:
+    def extend_overrides(self, overrides: Overrides) -> Overrides:
         """The overrides, with the cells that the metadata lists and its unit of age."""
         return replace(
             overrides,
             age_unit=overrides.age_unit or self._age_unit(),
-            cell_names=frozenset(map(loose, self.table)),
+            cell_names=frozenset(map(name_key, self.table)),
             listed=frozenset(self.table),
         )
 
@@ -60,7 +60,7 @@ class Roster:
             return False
         return bool(self.entry(inner) or by_default)
 
-    def bearing(self, name: str) -> object:
+    def cache_key(self, name: str) -> object:
         """All of the metadata that can change how the source of this name is read."""
         if entry := self.entry(name):
             return self.table[entry].nominal_Ah
@@ -78,9 +78,9 @@ class Roster:
             )
         self._read.add(name)
         notes: list[Note] = []
-        alike, file = self._spelled.setdefault(loose(name), (name, file_name))
+        alike, file = self._spelled.setdefault(name_key(name), (name, file_name))
         if file != file_name and not (name in self.table and alike in self.table):
-            notes.append(apart(f"{alike!r} and {name!r}"))
+            notes.append(doubt_on_similar_names(f"{alike!r} and {name!r}"))
         if entry := self.entry(name, file_name):
             if (
                 (other := self._claimed.setdefault(entry, name)) != name
@@ -104,4 +104,6 @@ class Roster:
     def entry(self, *names: str) -> str:
         """The metadata's name for the first of these that it lists, in any spelling; or nothing."""
         exact = (name for name in names if name in self.table)
-        return next(exact, "") or next(filter(None, map(self._loose.get, map(loose, names))), "")
+        return next(exact, "") or next(
+            filter(None, map(self._by_key.get, map(name_key, names))), ""
+        )

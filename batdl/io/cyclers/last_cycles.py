@@ -1,12 +1,11 @@
-"""The last rows of a record, which a verdict rests on: a cycle under way, a slip, or a death."""
+"""Whether a record ends with a cycle under way, a faulty row, or the failure of the cell."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from batdl.cell import CAPACITY, CHARGE_CAPACITY
-from batdl.io.cyclers.cycles import Cycles
-from batdl.io.cyclers.kinds import (
+from batdl.io.cyclers.cycle_kinds import (
     AGEING,
     DEAD,
     KIND_NAMES,
@@ -15,17 +14,20 @@ from batdl.io.cyclers.kinds import (
     SPIKE,
     UNMEASURED,
 )
+from batdl.io.cyclers.cycles import Cycles
 from batdl.io.notes import IF_FAILED, Guess, Note, listed
 
 # All are limits.
-_FALL = 0.9  # of the row before: a last row under this is no ordinary ageing
-_LOW = 0.8  # of the last capacity that counts
-_LASTING = 3  # cycles of a time series: fewer may be a test that is under way or being put away
+_SUDDEN_FALL = 0.9  # of the row before: a last row under this is no ordinary ageing
+_LOW_CAPACITY = 0.8  # of the last capacity that counts
+_LEAST_DEAD_CYCLES = (
+    3  # cycles of a time series: fewer may be a test that is under way or being put away
+)
 
 _IF_RUNNING = f"{IF_FAILED} Otherwise export it again after more cycles."
 
 
-def judge_ending(cycles: Cycles, unit: str, notes: list[Note]) -> None:
+def judge_last_cycles(cycles: Cycles, unit: str, notes: list[Note]) -> None:
     """Set the `kind` and `used` of the last rows, and note each guess about them."""
     kinds, used = cycles["kind"], cycles["used"]
     if not used.any():
@@ -43,7 +45,7 @@ def judge_ending(cycles: Cycles, unit: str, notes: list[Note]) -> None:
     discharged = np.flatnonzero((kinds[tail] != NO_DISCHARGE) | (cycles[CAPACITY][tail] < 0))
     empty = tail[discharged[-1] + 1 :] if discharged.size else tail
     ages, lone = listed(cycles["cycle"][empty], unit), _is_next_cycle(cycles, empty, last)
-    if len(empty) >= (_LASTING if series else 1 + lone):
+    if len(empty) >= (_LEAST_DEAD_CYCLES if series else 1 + lone):
         kinds[empty] = DEAD
         text = f"it gives no capacity at {ages}, the end of its record: kept as a failure"
         notes.append(Guess("capacity", text, f"{IF_FAILED} Otherwise delete those rows."))
@@ -63,9 +65,9 @@ def _judge_last_row(cycles: Cycles, notes: list[Note]) -> None:
         return
     before, last = cycles[CAPACITY][rows]
     charged = cycles[CHARGE_CAPACITY][rows[1]] if CHARGE_CAPACITY in cycles else np.nan
-    if last < _FALL * before and abs(charged / before - 1) < 0.05:
+    if last < _SUDDEN_FALL * before and abs(charged / before - 1) < 0.05:
         cycles["kind"][rows[1]], cycles["used"][rows[1]] = PARTIAL, False
-    elif last < _FALL * before:
+    elif last < _SUDDEN_FALL * before:
         text = f"the last row falls from {before:.4g} to {last:.4g} Ah: kept as a sudden failure"
         remedy = f"{IF_FAILED} Delete the row if that cycle was still running."
         notes.append(Guess("capacity", text, remedy))
@@ -92,13 +94,15 @@ def _ends_low(cycles: Cycles, tail: np.ndarray, last: int) -> bool:
     charge, and a check-up gives a full capacity.
     """
     capacity, bottom = cycles[CAPACITY], cycles["last_V"]
-    low = capacity[tail] < _LOW * capacity[last]
+    low = capacity[tail] < _LOW_CAPACITY * capacity[last]
     top, window = cycles["first_V"], cycles["first_V"][last] - bottom[last]
     filled = (cycles[CHARGE_CAPACITY][tail] > 0) | (top[tail] > top[last] - 0.2 * window)
     emptied = filled & (bottom[tail] <= bottom[last] + 0.05 * window)
     if emptied.any() and low[emptied][-1]:
         return True
-    return bool(cycles["kind"][tail[-1]] == SPIKE or (len(tail) >= _LASTING and low.all()))
+    return bool(
+        cycles["kind"][tail[-1]] == SPIKE or (len(tail) >= _LEAST_DEAD_CYCLES and low.all())
+    )
 
 
 def _since_last_check_up(cycles: Cycles, series: bool) -> list[Guess]:
@@ -106,13 +110,16 @@ def _since_last_check_up(cycles: Cycles, series: bool) -> list[Guess]:
     check_ups = np.flatnonzero(cycles["used"])
     partial = np.flatnonzero(cycles["kind"] == PARTIAL)
     later, capacity = partial[partial > check_ups[-1]], cycles[CAPACITY]
-    if len(later) >= _LASTING and (
-        capacity[later[-_LASTING:]].max() < _LOW * np.median(capacity[partial])
+    if len(later) >= _LEAST_DEAD_CYCLES and (
+        capacity[later[-_LEAST_DEAD_CYCLES:]].max() < _LOW_CAPACITY * np.median(capacity[partial])
     ):
         text = "its partial cycles have shrunk since the check-up that gave its last capacity"
         return [Guess("capacity", text, f"{IF_FAILED} Otherwise add a check-up.")]
     gaps = np.diff(cycles["cycle"][check_ups])
-    gaps, since = gaps[gaps > _LASTING], cycles["cycle"][-1] - cycles["cycle"][check_ups[-1]]
+    gaps, since = (
+        gaps[gaps > _LEAST_DEAD_CYCLES],
+        cycles["cycle"][-1] - cycles["cycle"][check_ups[-1]],
+    )
     if series or (len(gaps) > 1 and max(gaps.max(), since) < 2.5 * np.median(gaps)):
         return []
     text = "its high rows are taken for check-ups, though they are few or come at uneven intervals"

@@ -20,7 +20,7 @@ from batdl.io.tables.order import RepeatedAgesError
 from batdl.io.tables.rows import tidy
 
 
-class Contents:
+class ParsedColumns:
     """Some columns of a table, read whole.
 
     Attributes:
@@ -98,7 +98,7 @@ def capacities(numbers: np.ndarray, role: str, column: Column) -> tuple[np.ndarr
     return in_si(numbers, role, column), []
 
 
-def finished(export: Export, remedy: str) -> Export:
+def with_tidy_rows(export: Export, remedy: str) -> Export:
     """One cell's export, with its rows tidied. `remedy` is for many rows to each cycle."""
     cycles, notes = export.cycles, list(export.notes)
     count = len(cycles["cycle"])
