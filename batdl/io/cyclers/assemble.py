@@ -136,7 +136,7 @@ class History:
         return full if full.any() else self.cycles["kind"] == PARTIAL
 
     def _ages(self) -> np.ndarray:
-        """The age of a time series at the end of each cycle."""
+        """A time series' age at the end of each cycle. Ah and EFC miss what was not logged."""
         if self.age_unit == "days":
             return self.cycles["end_s"] / 86400
         if self.age_unit == "Ah":

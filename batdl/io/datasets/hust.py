@@ -1,4 +1,8 @@
-"""The 77 LFP cells of Ma et al. (Energy & Environmental Science 15, 2022), one a protocol."""
+"""The 77 LFP cells of Ma et al. (Energy & Environmental Science 15, 2022), one a protocol.
+
+The extract dropped up to 4.4% of the cycles, so row numbers lag the true cycles. The lives are the
+true ones, and the published split is BatteryML's.
+"""
 
 from __future__ import annotations
 

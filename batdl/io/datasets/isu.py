@@ -1,4 +1,8 @@
-"""The 225 NMC cells of Li et al. (Cell Reports Physical Science 5, 101891, 2024)."""
+"""The 225 NMC cells of Li et al. (Cell Reports Physical Science 5, 101891, 2024).
+
+The curve features are known from the fourth check-up, between day 16 and day 25.3. The depth of
+discharge is the measured one. In the authors' split, `secondary` holds the shallower cycling.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The four original MATLAB files of Severson et al. (2019) and Attia et al. (2020)."""
+"""The four original MATLAB files of Severson et al. (2019) and Attia et al. (2020).
+
+Batches 1 to 3 give the 123 cells of `severson`, and batch 4 is kept whole. `charge_time_s` is the
+files' own `chargetime`, which covers only the fast charge to 80%: a model that reads it does not
+carry over to imported cells. Under `BATDL_MIRROR` the files are at `1/api/v1/file/<id>/download`.
+"""
 
 from __future__ import annotations
 
