@@ -78,3 +78,11 @@ def test_conditions_fractional_ages_and_any_channel_name_come_back(tmp_path):
     assert {name: list(cell[name].cycle) for name in cell.channels} == {
         n: [0, 7.5] for n in channels
     }
+
+
+@pytest.mark.parametrize("shape", [(0,), (0, 3), (1, 300_000), (701, 1000), (5,)])
+@pytest.mark.parametrize("kind", [np.float32, np.float64, np.int16, bool])
+def test_arrays_of_any_size_type_and_memory_order_come_back(tmp_path, shape, kind):
+    values = np.random.default_rng(0).integers(0, 3, shape[::-1]).astype(kind).T[::-1]
+    write_store([Cell("a", 1, {"x": Channel(np.arange(shape[0]), values)})], tmp_path / "s.h5")
+    np.testing.assert_array_equal(read_store(tmp_path / "s.h5")[0]["x"].values, values, strict=True)
