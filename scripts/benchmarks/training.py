@@ -6,6 +6,7 @@ import contextlib
 import copy
 import logging
 import math
+import os
 import sys
 import time
 import warnings
@@ -36,27 +37,35 @@ _REPEATS_ROUNDS = 3
 
 
 def rows(scratch: Path) -> Iterator[Row]:
-    experiment = _experiment()
-    ratios = [_one_training(experiment, scratch / str(index)) for index in range(_ROUNDS)]
+    ratios = _rounds(_one_training, _ROUNDS, scratch)
     work = f"One TM-Seq2Seq training, CPU time (rounds from {min(ratios):.2f} to {max(ratios):.2f})"
     yield Row(work, "a bare PyTorch loop", float(np.median(ratios)), 1.25)
 
 
 def repeats_rows(scratch: Path) -> Iterator[Row]:
-    experiment = _experiment()
-    rounds = [_ten_repeats(experiment, scratch / str(index)) for index in range(_REPEATS_ROUNDS)]
-    bare, stock = np.median(rounds, axis=0).tolist()
-    work = "Ten TM-Seq2Seq repeats on every core, speed"
-    yield Row(work, "ten bare PyTorch loops", bare, 1, at_least=True)
-    yield Row(work, "ten stock Lightning fits", stock, 3, at_least=True)
+    bare, stock = np.median(_rounds(_ten_repeats, _REPEATS_ROUNDS, scratch), axis=0).tolist()
+    yield Row("Ten TM-Seq2Seq repeats, CPU time", "ten bare PyTorch loops", bare, 1)
+    yield Row("The same on every core, speed", "ten stock Lightning fits", stock, 3, at_least=True)
 
 
-def _experiment() -> Experiment:
-    torch.set_num_threads(1)  # more threads slow so small a network
+def _rounds(measure: Callable[[Experiment, Path], Any], count: int, scratch: Path) -> list[Any]:
     overrides = ["model=tm_seq2seq", "data.n_cells=123", "repeats=10", "trainer=cpu"]
-    return Experiment(compose(overrides))
+    experiment = Experiment(compose(overrides))
+    return [measure(experiment, scratch / str(index)) for index in range(count)]
 
 
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """As in each of a run's workers. Idle threads would add to the CPU time."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+@_one_thread()
 def _one_training(experiment: Experiment, folder: Path) -> float:
     """The CPU time of a fit, with its logs and checkpoint, over that of the bare loop.
 
@@ -85,21 +94,22 @@ def _one_training(experiment: Experiment, folder: Path) -> float:
 
 
 def _ten_repeats(experiment: Experiment, folder: Path) -> tuple[float, float]:
-    """The time of ten bare loops, and of ten stock fits, over that of a run with its forecasts."""
+    """A run's CPU time over that of ten bare loops, and the time of ten stock fits over the run's.
+
+    The run also prepares the cells, logs and forecasts. Half of the bare loops come before it.
+    """
     model, fits = experiment.model, experiment.fits()
     assert isinstance(model, TrajectoryModel)
     experiment = Experiment(experiment.setup, experiment.all_cells, folder)
-    tensors = [_data(model, fit.fold) for fit in fits]
 
-    start = time.perf_counter()
-    for data in tensors:
-        for _ in _bare_loop(_builder(model, data)(), data, model.training):
-            pass
-    bare_end = time.perf_counter()
+    bare_s = sum(_bare_cpu_s(model, fit.fold) for fit in fits[::2])
+    start, start_cpu = time.perf_counter(), sum(os.times()[:4])  # with that of the workers
     records = [record for record in experiment.run().records if record.set == "test"]
-    ours_end = time.perf_counter()
+    ours_s, ours_cpu_s = time.perf_counter() - start, sum(os.times()[:4]) - start_cpu
+    bare_s += sum(_bare_cpu_s(model, fit.fold) for fit in fits[1::2])
+    start = time.perf_counter()
     stock = [_stock_fit(model, fit.fold, fit.repeat, folder) for fit in fits]
-    stock_s, ours_s = time.perf_counter() - ours_end, ours_end - bare_end
+    stock_s = time.perf_counter() - start
 
     lives = np.array([record.truth.fade.life for record in records], dtype=float)
     errors = [
@@ -107,7 +117,14 @@ def _ten_repeats(experiment: Experiment, folder: Path) -> tuple[float, float]:
         for predicted in (np.concatenate(stock), np.array([r.forecast.life for r in records]))
     ]
     np.testing.assert_allclose(errors[0], errors[1], rtol=0.05)
-    return (bare_end - start) / ours_s, stock_s / ours_s
+    return ours_cpu_s / bare_s, stock_s / ours_s
+
+
+@_one_thread()
+def _bare_cpu_s(model: TrajectoryModel, fold: Fold) -> float:
+    data, start = _data(model, fold), time.process_time()
+    list(_bare_loop(_builder(model, data)(), data, model.training))
+    return time.process_time() - start
 
 
 def _data(model: TrajectoryModel, fold: Fold) -> TrajectoryDataModule:
