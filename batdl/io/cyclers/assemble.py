@@ -14,7 +14,7 @@ from batdl.errors import BatdlError
 from batdl.io.cyclers.conditions import FIRST_CYCLES, derive_conditions
 from batdl.io.cyclers.curves import discharges
 from batdl.io.cyclers.cycle_kinds import AGEING, DEAD, KIND_NAMES, PARTIAL, UNMEASURED, classify
-from batdl.io.cyclers.cycles import EXTRA_COLUMN, Cycles, take
+from batdl.io.cyclers.cycles import EXTRA_COLUMN, Cycles, is_row_per_cycle, take
 from batdl.io.cyclers.export import Export
 from batdl.io.cyclers.joining import join
 from batdl.io.cyclers.last_cycles import judge_last_cycles
@@ -203,7 +203,7 @@ def assemble(
         notes += _notes_on_unused(cycles, unit)
     age = cycles["cycle"]
     gaps = age[1:] - age[:-1]
-    if unit == "cycles" and (gaps > 1).any() and (exports[0].samples or np.median(gaps) == 1):
+    if unit == "cycles" and (gaps > 1).any() and (exports[0].samples or is_row_per_cycle(age)):
         notes.append(f"cycles are missing before {listed(age[1:][gaps > 1])}")
     history = History(exports, cycles, notes, nominal_Ah, age_unit)
     if summaries and exports[0].samples:

@@ -34,6 +34,12 @@ def take(cycles: Cycles, keep: np.ndarray | slice) -> Cycles:
     return {name: column[keep] for name, column in cycles.items()}
 
 
+def is_row_per_cycle(age: np.ndarray) -> bool:
+    """Whether these ages number each cycle: they are whole, and most are one more than the last."""
+    steps = np.diff(age)
+    return bool(2 * np.count_nonzero(steps == 1) > len(steps) and not (age % 1).any())
+
+
 def mend_counter(samples: Samples) -> None:
     """Fill the blanks in a cycle column that names each cycle only once."""
     if "cycle" in samples and any(np.isnan(chunk).any() for chunk in samples.chunks("cycle")):

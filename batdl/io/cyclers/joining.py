@@ -10,7 +10,7 @@ from batdl.cell import CAPACITY
 from batdl.errors import BatdlError
 from batdl.io.cyclers import limits, values
 from batdl.io.cyclers.cell_changes import doubts_on_restart
-from batdl.io.cyclers.cycles import Cycles, take
+from batdl.io.cyclers.cycles import Cycles, is_row_per_cycle, take
 from batdl.io.cyclers.export import Export
 from batdl.io.cyclers.repeated_files import nearly_repeats, offset
 from batdl.io.file_names import date_in, part_number, shape
@@ -130,14 +130,14 @@ def _shift(
         return shift + shared, False
     if _runs_on(before, export):
         return shift, False
-    step = float(np.median(np.diff(earlier))) if len(earlier) > 1 else 1.0
-    if export.samples or step == 1:
+    if export.samples or len(earlier) < 2 or is_row_per_cycle(earlier):
         if age[0] > max(exports[0].cycles["cycle"][0], 1):
             text = f"{export.path.name} starts again at cycle {age[0]:.7g}: made to count on"
             notes.append(Guess("age", text, RENUMBER))
         return last + 1 - age[np.argmax(export.cycles[CAPACITY] > 0)], True
     text = f"the count starts again in {export.path.name}, after {last:.7g}: made to count on"
     notes.append(Guess("age", text, RENUMBER))
+    step = float(np.median(np.diff(earlier)))
     return last + (0 if age[0] > 1 else step - age[0]), True
 
 

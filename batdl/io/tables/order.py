@@ -7,7 +7,7 @@ import numpy as np
 from batdl.cell import CAPACITY
 from batdl.errors import BatdlError
 from batdl.io.cyclers.cell_changes import doubts_on_restart
-from batdl.io.cyclers.cycles import Cycles, count_on, take
+from batdl.io.cyclers.cycles import Cycles, count_on, is_row_per_cycle, take
 from batdl.io.notes import RENUMBER, Guess, Note
 
 # All are limits.
@@ -97,7 +97,7 @@ def _counted_on(
     clashes = _clashes(age, capacity)
     from_start = (age[falls] <= max(age[0], step) + step).all()
     where = f"the count starts again after {age[falls[0] - 1]:.7g}, at {age[falls[0]]:.7g}"
-    if np.mean(moves == 1) > 0.5 and not (age % 1).any():  # each row is a cycle
+    if is_row_per_cycle(age):
         if not clashes or not (from_start or clashes > 0.2 * len(np.unique(age))):
             return None
         notes += doubts_on_restart(capacity, falls)
@@ -123,8 +123,7 @@ def _one_row_each(cycles: Cycles, named: bool, notes: list[Note]) -> Cycles:
     if not clashes.any():
         notes.append(f"rows merged as repeats of the same age: {len(age) - len(first):,}")
         return _merged(cycles, first)
-    gaps = np.diff(distinct)
-    every_cycle = len(first) > 1 and np.median(gaps) == 1 and not (age % 1).any()
+    every_cycle = is_row_per_cycle(distinct)
     apart = clashes if every_cycle else greatest > _SAME_CHECK_UP * least
     if apart.mean() > 1 / 3 and apart.sum() > 2 * named:
         raise RepeatedAgesError(f"it has several capacities for cycle {distinct[apart][0]:.7g}.")
@@ -141,7 +140,8 @@ def _one_row_each(cycles: Cycles, named: bool, notes: list[Note]) -> Cycles:
         return cycles
     text = f"several capacities at one age ({shown}): their median is used"
     unlike = (greatest > _REPEATABILITY * least)[1:].any()
-    notes.append(Guess("age", text, remedy) if unlike or _out_of_habit(clashes, gaps) else text)
+    doubtful = unlike or _out_of_habit(clashes, np.diff(distinct))
+    notes.append(Guess("age", text, remedy) if doubtful else text)
     return _merged(cycles, first)
 
 
