@@ -8,9 +8,10 @@ import numpy as np
 
 from batdl.cell import CAPACITY, Cell
 from batdl.forecast import first_crossing
+from batdl.preprocess.memo import remembered
 from batdl.preprocess.repair import repair
 
-POINTS = 10
+POINTS = 10  # the paper's value: the capacity levels of Han et al.
 _RESOLUTION = 5e-5  # a limit: a last reading this near the threshold equals it to four digits
 
 
@@ -86,7 +87,11 @@ def observed_fade(cell: Cell, eol_fraction: float) -> Fade:
     if cell.cycle_life is not None and np.isclose(cell.cycle_life_fraction, eol_fraction):
         life: float | None = float(cell.cycle_life)
     else:
-        life = _end_of_life(capacity.cycle, values, threshold, cell.age_unit)
+        life = remembered(
+            capacity,
+            ("life", threshold, cell.age_unit),
+            lambda: _end_of_life(capacity.cycle, values, threshold, cell.age_unit),
+        )
     if life is None and cell.status == "failed":
         life = float(capacity.cycle[-1])
     return Fade(capacity.cycle, values, threshold, life)

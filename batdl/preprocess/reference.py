@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from batdl.cell import CAPACITY, Cell
+from batdl.preprocess.memo import remembered
 from batdl.preprocess.outliers import lone_peaks
 from batdl.preprocess.repair import repair
 
 REFERENCES = ("nominal", "initial")
-_FIRST_CYCLES = 5
-
-_REBASED: WeakKeyDictionary[Cell, dict[float | None, Cell]] = WeakKeyDictionary()
+_FIRST_CYCLES = 5  # a limit: the cycles whose median is the initial capacity
 
 
 def initial_capacity(cell: Cell, initial_cycle: float | None = None) -> float:
@@ -45,8 +43,8 @@ def with_reference(cell: Cell, reference: str, initial_cycle: float | None = Non
     """
     if reference == "nominal" or CAPACITY not in cell:
         return cell
-    known = _REBASED.setdefault(cell, {})
-    if initial_cycle not in known:
-        initial = initial_capacity(cell, initial_cycle)
-        known[initial_cycle] = replace(cell, nominal_Ah=initial, cycle_life=None)
-    return known[initial_cycle]
+    return remembered(
+        cell,
+        ("initial reference", initial_cycle),
+        lambda: replace(cell, nominal_Ah=initial_capacity(cell, initial_cycle), cycle_life=None),
+    )

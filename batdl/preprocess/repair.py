@@ -7,12 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from weakref import WeakKeyDictionary
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from batdl import cell as names
 from batdl.cell import Cell, Channel, Doubt
+from batdl.preprocess.memo import remembered
 from batdl.preprocess.outliers import (
     capacity_faults,
     check_up_faults,
@@ -26,12 +28,16 @@ MOST_RECOVERY = 0.05
 """A limit: the share of nominal capacity that a cell may regain in a rest."""
 
 _SUDDEN_FALL = 0.1  # of nominal capacity; a prior: one step so large may be a faulty reading
+
+# Limits: the least departure that counts as a fault.
 _CAPACITY_FLOOR = 0.01  # of nominal capacity
 _CURVE_FALL = 0.05  # of nominal capacity
 _TEMPERATURE_FLOOR_C = 3.0
 _RELATIVE_FLOOR = 0.2  # of the channel's median
+
+# Limits: what counts as a record of every cycle.
 _FEWEST_ROWS = 7
-_GREATEST_STEP = 2  # cycles between the rows of a record of every cycle
+_GREATEST_STEP = 2  # cycles, between most of the rows
 _MOST_CHECK_UPS = 80  # where age is not in cycles, more rows than this are taken for every cycle
 
 _CAPACITIES = (names.CAPACITY, names.CHARGE_CAPACITY, names.CAPACITY_CURVE)
@@ -43,8 +49,14 @@ _TEMPERATURES = (
 )
 _POSITIVE = (names.CAPACITY, names.CHARGE_CAPACITY, names.RESISTANCE, names.CHARGE_TIME)
 
-# Labelling, checking, fitting and forecasting all repair the same channels.
-_FAULTS: WeakKeyDictionary[Channel, dict[tuple[str, float, str], np.ndarray]] = WeakKeyDictionary()
+
+class _Repair(NamedTuple):
+    """What repairing one channel gave. `replacement` is None if no row was replaced."""
+
+    replacement: Channel | None = None
+    notes: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    dropped: bool = False
 
 
 def repair(cell: Cell) -> Cell:
@@ -55,27 +67,19 @@ def repair(cell: Cell) -> Cell:
     that ends in zeros keeps them, since the cell is dead. If what the last capacities mean had to
     be guessed, the cell gets a `Doubt`. A second repair changes nothing.
     """
-    channels, notes, doubts = {}, list(cell.notes), list(cell.doubts)
-    for name, channel in cell.channels.items():
-        if name in (*_CAPACITIES, *_TEMPERATURES, *_POSITIVE):
-            key, known = (name, cell.nominal_Ah, cell.age_unit), _FAULTS.setdefault(channel, {})
-            if key not in known:
-                known[key] = _bad_rows(name, channel, cell)
-            measured, bad = channel, known[key]
-            if bad.all():
-                notes.append(f"{name}: dropped, it holds no measurement")
-                continue
-            if bad.any():
-                values = channel.values.astype(np.result_type(channel.values, np.float32))
-                values[bad] = channel.rows(~bad).at(channel.cycle[bad])
-                where = list_cycles(channel.cycle[bad], cell.age_unit)
-                notes.append(f"{name}: replaced outliers at {where}")
-                channel = replace(channel, values=values)
-                _FAULTS[channel] = {key: np.zeros_like(bad)}
-            if name == names.CAPACITY:
-                doubts += _doubts_of_last_rows(measured, channel, cell)
-        channels[name] = channel
-    return replace(cell, channels=channels, notes=tuple(notes), doubts=tuple(dict.fromkeys(doubts)))
+    channels, notes, doubts = dict(cell.channels), cell.notes, cell.doubts
+    for name, channel in list(channels.items()):
+        if name not in (*_CAPACITIES, *_TEMPERATURES, *_POSITIVE):
+            continue
+        key = ("repair", name, cell.nominal_Ah, cell.age_unit)
+        done = remembered(channel, key, partial(_repair_channel, name, channel, cell))
+        notes, doubts = (*notes, *done.notes), (*doubts, *done.doubts)
+        if done.dropped:
+            del channels[name]
+        elif done.replacement is not None:
+            channels[name] = done.replacement
+            remembered(done.replacement, key, _Repair)  # it needs no second repair
+    return replace(cell, channels=channels, notes=notes, doubts=tuple(dict.fromkeys(doubts)))
 
 
 def list_cycles(cycles: Iterable[float], unit: str = "cycles", most: int = 6) -> str:
@@ -95,6 +99,22 @@ def is_check_ups(channel: Channel, age_unit: str) -> bool:
     if age_unit in ("cycles", "EFC"):
         return bool(np.median(np.diff(channel.cycle)) > _GREATEST_STEP)
     return len(channel) < _MOST_CHECK_UPS
+
+
+def _repair_channel(name: str, channel: Channel, cell: Cell) -> _Repair:
+    bad = _bad_rows(name, channel, cell)
+    if bad.all():
+        return _Repair(notes=(f"{name}: dropped, it holds no measurement",), dropped=True)
+    done, repaired = _Repair(), channel
+    if bad.any():
+        values = channel.values.astype(np.result_type(channel.values, np.float32))
+        values[bad] = channel.rows(~bad).at(channel.cycle[bad])
+        repaired = replace(channel, values=values)
+        where = list_cycles(channel.cycle[bad], cell.age_unit)
+        done = _Repair(repaired, (f"{name}: replaced outliers at {where}",))
+    if name == names.CAPACITY:
+        return done._replace(doubts=_doubts_of_last_rows(channel, repaired, cell))
+    return done
 
 
 def _bad_rows(name: str, channel: Channel, cell: Cell) -> np.ndarray:
@@ -134,7 +154,7 @@ def _bad_capacities(capacity: Channel, cell: Cell) -> np.ndarray:
     return bad
 
 
-def _doubts_of_last_rows(measured: Channel, repaired: Channel, cell: Cell) -> list[Doubt]:
+def _doubts_of_last_rows(measured: Channel, repaired: Channel, cell: Cell) -> tuple[Doubt, ...]:
     """A doubt if the last capacities were replaced, or were kept although they fell suddenly.
 
     A record of every cycle often ends in an unfinished one, so one replaced row is no doubt there.
@@ -156,6 +176,6 @@ def _doubts_of_last_rows(measured: Channel, repaired: Channel, cell: Cell) -> li
         where = list_cycles([age[-rows]], cell.age_unit)
         reason = f"Its capacity falls suddenly from {before:.4g} to {after:.4g} Ah at {where}."
     else:
-        return []
+        return ()
     remedy = "More measurements will settle it. If the cell has failed, give it the status failed."
-    return [Doubt("capacity", reason, remedy)]
+    return (Doubt("capacity", reason, remedy),)

@@ -19,8 +19,8 @@ RECOVERY_ROWS = 25
 
 _LEAST_JUMP = 0.0015  # of nominal capacity; a limit, under which a jump does not matter
 _NOISE_MULTIPLE = 3.0  # a limit: times the median second difference, about five deviations
-_SETTLING = 5  # rows; a prior: a new cell's capacity moves fast without any rest
-_LOOK_BACK = 15  # rows that give the level before a jump
+_BREAK_IN_ROWS = 5  # a prior: a new cell's capacity moves fast without any rest
+_ROWS_BEFORE_JUMP = 15  # a limit: the rows that give the level before a jump
 
 
 def without_rests(capacity: Channel, nominal_Ah: float, age_unit: str = "cycles") -> Channel:
@@ -73,7 +73,7 @@ def find_rests(capacity: Channel, nominal_Ah: float, age_unit: str = "cycles") -
     age, values = capacity.cycle.astype(float), capacity.values.astype(float)
     noise = float(np.median(np.abs(np.diff(values, 2))))
     least = max(_LEAST_JUMP * nominal_Ah, _NOISE_MULTIPLE * noise)
-    rows = np.arange(_SETTLING, len(values) - 1)
+    rows = np.arange(_BREAK_IN_ROWS, len(values) - 1)
     risen = np.minimum(values[rows], values[rows + 1])
     jump = risen - np.maximum(values[rows - 1], values[rows - 2])
     rows, risen, jump = (each[jump > least] for each in (rows, risen, jump))
@@ -81,11 +81,11 @@ def find_rests(capacity: Channel, nominal_Ah: float, age_unit: str = "cycles") -
         return rows
 
     steps = np.diff(values).take(rows[:, None] + np.arange(-5, 4), mode="clip")
-    earlier = np.maximum(rows[:, None] - 1 - np.arange(_LOOK_BACK), 0)
+    earlier = np.maximum(rows[:, None] - 1 - np.arange(_ROWS_BEFORE_JUMP), 0)
     faded = _fade_rate(age, values, rows - 1)[:, None] * (age[rows, None] - age[earlier])
     sudden = jump - 2 * np.maximum(np.median(steps, axis=1), 0) > least
     rows = rows[sudden & (risen > np.median(values[earlier] + faded, axis=1) + least / 2)]
-    return rows[np.diff(rows, prepend=-_SETTLING) > 2]
+    return rows[np.diff(rows, prepend=-_BREAK_IN_ROWS) > 2]
 
 
 def _level(values: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -3,45 +3,52 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from batdl.cell import CAPACITY, Cell, Channel
+from batdl.preprocess.memo import remembered
 from batdl.preprocess.repair import is_check_ups, list_cycles, repair
 
 FEWEST_CYCLES = 10
-"""The shortest window in which a model that reads every cycle finds a trend."""
+"""A limit: the shortest window in which a model that reads every cycle finds a trend."""
 
-_LATEST_START = 10
-_MISSING_AT_END = 2
+# Limits: how much of a window the rows must cover.
+_LATEST_START = 10  # the first row's cycle
+_MISSING_AT_END = 2  # cycles
+_LEAST_COVERAGE = 0.5  # of the window's cycles
 _OVERDUE = 1.5  # times the longest gap between rows
-_LEAST_REACH = 0.25  # of the window, for a few check-ups, whose spacing may widen
-
-# Repeats and folds ask for the same windows again and again.
-_WINDOWS: WeakKeyDictionary[Cell, dict[tuple[int, tuple[str, ...]], Cell]] = WeakKeyDictionary()
+_LEAST_SPAN = 0.25  # of the window, for a few check-ups, whose spacing may widen
 
 
 def early_window(cell: Cell, last_cycle: int, names: tuple[str, ...]) -> Cell:
     """These channels up to `last_cycle`, repaired. Its notes list the repairs and the gaps."""
-    known = _WINDOWS.setdefault(cell, {})
-    if (last_cycle, names) not in known:
-        window = repair(cell.until(last_cycle, names))
-        if has_every_cycle(window):
-            cycle = window[CAPACITY].cycle
-            missing = np.setdiff1d(np.arange(cycle[0], last_cycle + 1), cycle)
-            if missing.size:
-                note = f"filled in the missing {list_cycles(missing)} from the nearest ones"
-                window = replace(window, notes=(*window.notes, note))
-        known[last_cycle, names] = window
-    return known[last_cycle, names]
+    return remembered(
+        cell,
+        ("window", last_cycle, names),
+        lambda: _with_gaps_noted(repair(cell.until(last_cycle, names)), last_cycle),
+    )
+
+
+def _with_gaps_noted(window: Cell, last_cycle: int) -> Cell:
+    """The window with a note of the cycles that it lacks, if most were measured."""
+    if window.age_unit != "cycles" or CAPACITY not in window:
+        return window
+    cycle = window[CAPACITY].cycle
+    if cycle.dtype.kind != "i" or is_check_ups(window[CAPACITY], window.age_unit):
+        return window
+    missing = np.setdiff1d(np.arange(cycle[0], last_cycle + 1), cycle)
+    if not missing.size:
+        return window
+    note = f"filled in the missing {list_cycles(missing)} from the nearest ones"
+    return replace(window, notes=(*window.notes, note))
 
 
 def fills_window(channel: Channel, last_cycle: int) -> bool:
-    """Whether a channel, cut at `last_cycle`, runs from end to end with half the cycles or more."""
+    """Whether a channel that was cut at `last_cycle` covers both ends and half of the cycles."""
     cycle = channel.cycle
-    ends = cycle[0] <= _LATEST_START and cycle[-1] >= last_cycle - _MISSING_AT_END
-    return bool(ends and len(cycle) >= last_cycle / 2)
+    covers_ends = cycle[0] <= _LATEST_START and cycle[-1] >= last_cycle - _MISSING_AT_END
+    return bool(covers_ends and len(cycle) >= _LEAST_COVERAGE * last_cycle)
 
 
 def too_few_cycles(view: Cell, name: str, last_cycle: int) -> str:
@@ -66,20 +73,12 @@ def too_few_check_ups(view: Cell, name: str, last_cycle: int) -> str:
             "them (raise early_cycles)"
         )
     stopped = last_cycle - cycle[-1] > max(_OVERDUE * np.diff(cycle).max(), _MISSING_AT_END)
-    if stopped and (len(cycle) >= FEWEST_CYCLES or cycle[-1] < _LEAST_REACH * last_cycle):
+    if stopped and (len(cycle) >= FEWEST_CYCLES or cycle[-1] < _LEAST_SPAN * last_cycle):
         return (
             f"the model reads the first {last_cycle} {unit}, and {name} ends at {cycle[-1]:g} "
             "(model=remaining_life takes a cell of any age)"
         )
     return ""
-
-
-def has_every_cycle(cell: Cell) -> bool:
-    """Whether age is in whole cycles, and capacity was measured at most of them."""
-    if cell.age_unit != "cycles" or CAPACITY not in cell:
-        return False
-    capacity = cell[CAPACITY]
-    return capacity.cycle.dtype.kind == "i" and not is_check_ups(capacity, cell.age_unit)
 
 
 def on_grid(cell: Cell, voltage_V: np.ndarray) -> Cell:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import median_filter
 
 from batdl import Cell, Channel
 from batdl.cell import CAPACITY, CAPACITY_CURVE, RESISTANCE
@@ -49,10 +50,9 @@ def test_a_known_life_holds_only_at_its_own_threshold():
 
 
 @given(st.integers(0, 2**31))
-def test_running_median_agrees_with_numpy(seed):
+def test_running_median_agrees_with_scipy(seed):
     values = np.random.default_rng(seed).integers(0, 6, (12, 3))
-    windows = np.lib.stride_tricks.sliding_window_view(values, 5, axis=0)
-    np.testing.assert_equal(running_median(values), np.median(windows, axis=-1))
+    np.testing.assert_equal(running_median(values), median_filter(values, (5, 1))[2:-2])
 
 
 @given(st.integers(0, 99), st.sampled_from([-10.0, 49.0, np.nan]))
