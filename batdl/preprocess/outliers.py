@@ -8,12 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-_NOISE_MULTIPLE = 10.0
-_LONGEST_DIP = 0.25  # of the record's rows
-_LIKE_DEPTH = 0.3  # two dips whose depths differ by less than this share are of one kind
-_LONE_PEAK = 1.25  # a limit: no cell regains so much for one row, and no rest gives it
+from batdl.dips import LONE_PEAK, LONGEST_CUT, in_dips, lone_high_rows
+
+_NOISE_MULTIPLE = 10.0  # a limit: a fault is so many times the record's median departure
+_LONGEST_DIP = 0.25  # a limit, as a share of the record's rows
 _STEEPEST_KNEE = 5.0  # a prior: the most by which a knee's fall grows from one row to the next
-_LONGEST_CUT = 3  # rows; a prior: so many discharges in a row may be cut short
 
 
 def running_median(values: np.ndarray) -> np.ndarray:
@@ -58,11 +57,9 @@ def lone_peaks(capacity: np.ndarray, nominal_Ah: float) -> np.ndarray:
     """
     if len(capacity) < 3:
         return np.zeros(len(capacity), bool)
-    padded = np.pad(capacity, 2, constant_values=-np.inf)
-    beside = np.max([padded[shift : shift + len(capacity)] for shift in (0, 1, 3, 4)], axis=0)
-    peaks: np.ndarray = capacity > _LONE_PEAK * beside
+    peaks = lone_high_rows(capacity, beside=2)
     peaks[0] &= abs(capacity[0] - nominal_Ah) > abs(capacity[1] - nominal_Ah)
-    peaks[-1] &= capacity[-1] > _LONE_PEAK * np.median(capacity[-10:-1])
+    peaks[-1] &= capacity[-1] > LONE_PEAK * np.median(capacity[-10:-1])
     return peaks
 
 
@@ -118,30 +115,7 @@ def sudden_last_rows(capacity: np.ndarray, least: float) -> int:
 
 
 def _dips(capacity: np.ndarray, floor: float) -> np.ndarray:
-    """Runs of rows that begin with a sudden fall and end with a sudden recovery.
-
-    Cycles at another rate or temperature do that, and discharges that were cut short. A last run
-    is a dip if it is like an earlier one, or brief and no deeper than one.
-    """
-    bad, steps = np.zeros(len(capacity), bool), np.diff(capacity)
-    sudden = max(floor, _NOISE_MULTIPLE * float(np.median(np.abs(steps))))
-    longest = max(_LONGEST_DIP * len(capacity), _LONGEST_CUT)
-    seen: list[tuple[int, float]] = []
-    for start in (np.flatnonzero(steps < -sudden) + 1).tolist():
-        level = min(capacity[start - 1], float(np.median(capacity[max(start - 3, 0) : start])))
-        depth = level - capacity[start]
-        if bad[start] or depth < sudden:
-            continue
-        back = np.flatnonzero(capacity[start:] > level - min(depth / 2, 2 * sudden))
-        rows = int(back[0]) if back.size else len(capacity) - start
-        if back.size:
-            is_dip = rows <= longest and steps[start + rows - 1] > sudden / 2
-            seen += [(rows, depth)] * bool(is_dip)
-        else:
-            is_dip = any(
-                (rows <= n and abs(depth / d - 1) < _LIKE_DEPTH)
-                or (rows <= _LONGEST_CUT and depth / d - 1 < _LIKE_DEPTH)
-                for n, d in seen
-            )
-        bad[start : start + rows] |= is_dip
-    return bad
+    """The dips whose fall exceeds both this floor and the record's noise."""
+    least_fall = max(floor, _NOISE_MULTIPLE * float(np.median(np.abs(np.diff(capacity)))))
+    longest = max(_LONGEST_DIP * len(capacity), LONGEST_CUT)
+    return in_dips(capacity, least_fall, longest, strict=False)

@@ -7,57 +7,33 @@ from statistics import median
 import numpy as np
 
 from batdl.cell import CAPACITY
+from batdl.dips import in_dips, lone_high_rows
 from batdl.io.cyclers.cycles import Cycles
 
 # Limits.
 _LONGEST_DIP = 50  # rows
+_MOST_OF_ROWS_LEFT = 0.75  # a dip that fills more may be a death, with a few stray rows after it
 _OPENING_ROWS = 3  # the most low rows that a record may open with
 _EARLY_CYCLES = 60  # the cycles that show whether ageing is partial
 _PARTIAL_BELOW = 0.75  # of the nominal capacity
 _FULL_RANGE = (0.8, 1.25)  # of the nominal capacity, for the first check-up
-_SPIKE_RANGE = (1.25, 5)  # times the neighbours. More is left for a warning
+_HIGHEST_SPIKE = 5  # times the neighbours. More is left for a warning
 
 
 def low_rows(capacity: np.ndarray, lone: float, lasting: float) -> np.ndarray:
-    """Marks the rows that fall abruptly and from which the cell recovers.
-
-    A fall at the end of the record is a knee or a sudden death, and stays, unless it repeats row
-    for row what the cell has twice recovered from.
+    """Marks the deep dips, and the low rows that a record opens with.
 
     Args:
         lone, lasting: The share of the capacity on both sides under which one row, or each of
             several, counts as low.
     """
-    low = np.zeros(len(capacity), bool)
-    ratio = capacity[1:] / capacity[:-1]
-    for rows in range(min(_OPENING_ROWS, (len(capacity) - 1) // 2), 0, -1):
-        after = capacity[rows : rows + 5]
-        if ratio[rows - 1] > 1.4 and capacity[:rows].max() < min(lone, 0.7) * np.median(after):
-            low[:rows] = True
-            break
-    dips, resume = list[np.ndarray](), 0
-    for start in (np.flatnonzero(ratio < lasting) + 1).tolist():
-        if start < resume or low[start - 1]:
-            continue
-        before = capacity[max(start - 3, 0) : start][~low[max(start - 3, 0) : start]]
-        level = min(before[-1], np.median(before))  # the row before may be a spike
-        shares = capacity[start : start + _LONGEST_DIP + 1] / level
-        length = int(np.argmax(np.r_[shares, 1] >= lasting))
-        if length == len(shares):
-            if start + length == len(capacity) and _seen_twice(shares, dips):
-                low[start:] = True
-            continue
-        after = capacity[start + length : start + length + 3] / level
-        if (
-            length
-            and length <= 3 * (len(capacity) - start - length)
-            and np.median(after) >= lasting
-        ):
-            bound = (lone if length == 1 else lasting) * min(after[0], 1)
-            if shares[:length].max() < bound:
-                low[start : start + length] = True
-                dips.append(shares[:length])
-                resume = start + length + 1
+    rows_left = np.arange(len(capacity), 0, -1)
+    longest = np.minimum(_LONGEST_DIP, _MOST_OF_ROWS_LEFT * rows_left)
+    low = in_dips(capacity, (1 - lasting) * capacity, longest, strict=True, lone=lone)
+    for rows in range(1, min(_OPENING_ROWS, (len(capacity) - 1) // 2) + 1):
+        if capacity[rows] > 1.4 * capacity[rows - 1]:
+            after = np.median(capacity[rows : rows + 5])
+            low[:rows] |= capacity[:rows].max() < min(lone, 0.7) * after
     # If most rows are low, the high ones are the odd ones.
     return low if 2 * np.count_nonzero(low) <= len(low) else np.zeros_like(low)
 
@@ -68,24 +44,13 @@ def high_rows(capacity: np.ndarray) -> np.ndarray:
     Among unsteady rows, as a dying cell gives, only one above all that came before counts.
     """
     high = np.zeros(len(capacity), bool)
-    neighbour = capacity[:-1].copy()
-    np.maximum(neighbour[:-1], capacity[2:], out=neighbour[:-1])
-    ratio = capacity[1:] / neighbour
-    for row in (np.flatnonzero((ratio > _SPIKE_RANGE[0]) & (ratio < _SPIKE_RANGE[1])) + 1).tolist():
+    for row in np.flatnonzero(lone_high_rows(capacity, beside=1)[1:]) + 1:
+        if capacity[row] >= _HIGHEST_SPIKE * capacity[row - 1 : row + 2 : 2].max():
+            continue
         around = np.r_[capacity[max(row - 2, 0) : row], capacity[row + 1 : row + 3]]
         steady = len(around) > 2 and np.ptp(around) < 0.05 * around.max()
         high[row] = steady or (row > 1 and capacity[row] > capacity[:row][~high[:row]].max())
     return high
-
-
-def _seen_twice(shares: np.ndarray, dips: list[np.ndarray]) -> bool:
-    """Whether these rows are the start of the cell's usual dip."""
-    margin = 0.1 * np.minimum(shares, 1 - shares) + 0.003
-    alike = sum(
-        len(dip) >= len(shares) and bool((np.abs(dip[: len(shares)] - shares) < margin).all())
-        for dip in dips
-    )
-    return alike >= max(2, len(dips) / 2)
 
 
 def full_among_partial(cycles: Cycles, nominal_Ah: float | None) -> np.ndarray | None:
