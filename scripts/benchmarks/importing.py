@@ -42,20 +42,24 @@ def rows(scratch: Path) -> Iterator[Row]:
 
 
 def _workbooks_row(scratch: Path) -> Row:
-    """By the clock. The target allows for start-up and for the work that one process must do."""
+    """By the clock, the best of three each, taken in turn because a machine's speed drifts.
+
+    A workbook takes about as long as a real one from an Arbin cycler. The target allows for
+    start-up and for the work that one process must do.
+    """
     table = pd.DataFrame(_arbin(_samples(0, 8, np.random.default_rng(0))))
     (folder := scratch / "workbooks").mkdir()
     table.to_excel(folder / "cell0.xlsx", index=False)
     for index in range(1, _WORKBOOKS):
         (folder / f"cell{index}.xlsx").hardlink_to(folder / "cell0.xlsx")
     cores, seconds = min(usable_cores(), 4), []
-    for workers in (1, cores):
+    for workers in (1, cores) * 3:
         os.environ["BATDL_WORKERS"], start = str(workers), perf_counter()
         _import(folder, scratch)
         seconds.append(perf_counter() - start)
     del os.environ["BATDL_WORKERS"]
     work = f"import {_WORKBOOKS} workbooks on {cores} cores"
-    return Row(work, "one core", seconds[1] / seconds[0], round(0.2 + 1 / cores, 2))
+    return Row(work, "one core", min(seconds[1::2]) / min(seconds[::2]), round(0.2 + 1 / cores, 2))
 
 
 def scaling_rows(scratch: Path) -> Iterator[Row]:
