@@ -9,7 +9,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from batdl.moved import keep_former_paths
+from batdl.compat.moved import keep_former_paths
 
 if TYPE_CHECKING:
     from batdl.cell import Cell, Channel

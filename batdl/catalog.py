@@ -7,11 +7,10 @@ removed or reused. Each is imported on first use.
 from __future__ import annotations
 
 import pkgutil
-from pathlib import Path
 from typing import Any
 
+from batdl.compat.moved import MOVED
 from batdl.io.datasets import DATA_SETS
-from batdl.moved import MOVED
 
 HOMES = {
     # Data and splits
@@ -31,6 +30,7 @@ HOMES = {
     "Conformal": "models.wrappers.conformal:Conformal",
     "EncoderDecoderModel": "models.richter2020.encoder_decoder:EncoderDecoderModel",
     "Ensemble": "models.ensemble.model:Ensemble",
+    "EnsembleVersion3": "compat.ensemble.model:EnsembleVersion3",
     "MeanModel": "models.baselines:MeanModel",
     "MedianCurve": "models.richter2020.baselines:MedianCurve",
     "NeuralLifeModel": "models.chapman2023:NeuralLifeModel",
@@ -45,13 +45,13 @@ HOMES = {
     "SummaryModel": "models.chapman2023:SummaryModel",
     "TrajectoryModel": "models.han2024:TrajectoryModel",
     # Their settings and parts
-    "ElasticNetHead": "models.regressors:ElasticNet",
-    "GaussianProcessHead": "models.regressors:GaussianProcess",
-    "LeastSquaresHead": "models.regressors:LeastSquares",
-    "SupportVectorHead": "models.regressors:SupportVector",
-    "GaussianProcessMember": "models.ensemble.gaussian_process:GaussianProcess",
-    "PairsMember": "models.ensemble.pairs:Pairs",
-    "TreesMember": "models.ensemble.trees:Trees",
+    "ElasticNetHead": "estimators.regressors:ElasticNet",
+    "GaussianProcessHead": "estimators.regressors:GaussianProcess",
+    "LeastSquaresHead": "estimators.regressors:LeastSquares",
+    "SupportVectorHead": "estimators.regressors:SupportVector",
+    "GaussianProcessMember": "estimators.gaussian_process:GaussianProcess",
+    "PairsMember": "compat.ensemble.pairs:Pairs",
+    "TreesMember": "compat.ensemble.trees:Trees",
     "Inputs": "datamodules.early:Inputs",
     "PowerLawSearch": "models.liu2021.search:Search",
     # Training
@@ -93,20 +93,6 @@ def with_stable_names(config: Any) -> Any:
         key: stable_name(str(item)) if key == "_target_" else with_stable_names(item)
         for key, item in config.items()
     }
-
-
-def _offer_data_sets() -> None:
-    """Make `data=NAME` an option for each public data set that has no `conf/data/NAME.yaml`."""
-    package = Path(__file__).parent
-    folders = (package / "conf/data", package.parent / "conf/data")  # in a wheel, and in a clone
-    for name in DATA_SETS:
-        if not any((folder / f"{name}.yaml").is_file() for folder in folders):
-            from hydra.core.config_store import ConfigStore  # slow to import
-
-            ConfigStore.instance().store(name, {"_target_": f"{__name__}.{name}"}, group="data")
-
-
-_offer_data_sets()
 
 
 def __getattr__(name: str) -> Any:

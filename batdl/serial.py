@@ -16,6 +16,9 @@ from batdl.catalog import stable_name
 from batdl.errors import BatdlError
 from batdl.trust import MODEL_PARTS, is_part, resolve
 
+State = dict[str, Any]
+"""What a fit learned: nested dicts and lists of arrays, tensors, numbers, text and None."""
+
 _OPTIMISATION = re.compile(r"torch\.optim\.(\w+\.)?[A-Z]\w*")
 
 

@@ -13,8 +13,8 @@ from batdl.run.stored import targets, vet_config
 
 # `compat` is not listed: any package may call it where an earlier release's file is read.
 ORDER = [
-    "io", "simulate", "preprocess", "features", "curves", "estimators", "datamodules", "nets",
-    "training", "uncertainty", "models", "evaluation", "decisions", "report", "run", "lab", "cli",
+    "io", "simulate", "preprocess", "features", "curves", "datamodules", "nets", "training",
+    "estimators", "uncertainty", "models", "evaluation", "decisions", "report", "run", "lab", "cli",
 ]  # fmt: skip
 PACKAGE = Path(batdl.__file__).parent
 # Every model and search space is composed by the tests of models and of sweeps.

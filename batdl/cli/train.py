@@ -15,6 +15,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from batdl.compat.ensemble.settings import with_keys_added
 from batdl.compat.runs import config_as_studied
 from batdl.console import print_table, show_log
 from batdl.errors import BatdlError
@@ -46,7 +47,7 @@ def run(words: Sequence[str]) -> int:
 
 def _hydra(words: Sequence[str]) -> None:
     """Run `hydra.main`, whose only inputs are the process's arguments and environment."""
-    arguments, sys.argv = sys.argv, ["batdl train", *words]
+    arguments, sys.argv = sys.argv, ["batdl train", *with_keys_added(words)]
     try:
         # Without this variable Hydra prints a traceback and exits, where it should raise.
         with environment_variable("HYDRA_FULL_ERROR", "1"), short_errors():

@@ -1,1 +1,1 @@
-"""All that only an earlier release's files need."""
+"""All that only an earlier release's files, configs or imports need."""

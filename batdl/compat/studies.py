@@ -22,6 +22,19 @@ from batdl.run.sweep.study import VERSION
 
 log = logging.getLogger(__name__)
 
+SEARCH_SPACES = {
+    "ensemble": {
+        "model.members.process.power": "interval(-1, 0)",
+        "model.members.process_detail.power": "interval(-1, 0)",
+        "model.members.linear_fade.near": "tag(log, interval(0.1, 4))",
+        "model.members.trees.near": "interval(0, 3)",
+        "model.members.pairs.hidden_size": "choice(8, 16, 32)",
+        "model.members.pairs.input_noise": "interval(0, 0.5)",
+        "model.members.pairs.training.optimizer.weight_decay": "tag(log, interval(0.03, 3))",
+    }
+}
+"""The options of `sweep` that have changed since, as those studies searched them."""
+
 
 @dataclass(frozen=True)
 class EarlierStudy:

@@ -48,7 +48,7 @@ class EmpiricalModel:
         return float(np.sqrt(np.mean(errors(shape) ** 2)))
 
 
-_POWER, _RATE = (0.05, 20.0), (-20.0, 20.0)
+_POWER, _RATE = (0.05, 20.0), (-20.0, 20.0)  # limits on an exponent and on a rate
 EMPIRICAL_MODELS = {
     "linear": EmpiricalModel("a + b k", 0, lambda x: [x**0, x]),
     "two-term exponential": EmpiricalModel(

@@ -15,7 +15,7 @@ import numpy as np
 
 from batdl.cell import CAPACITY, Cell
 
-_GROWTH = (-30.0, 60.0)  # bounds on δ times the remaining life, far from overflow
+_EXPONENTS = (-30.0, 60.0)  # bounds on δ times the remaining life, far from overflow
 
 
 def initial_fade_rate(cell: Cell, early_cycles: int) -> float:
@@ -40,7 +40,7 @@ def fit_fade_rate_curve(
 
     best = minimize_scalar(
         lambda growth: np.sum((capacity(cycles_on, growth) - levels_Ah) ** 2),
-        bounds=_GROWTH,
+        bounds=_EXPONENTS,
         method="bounded",
         options={"xatol": 1e-6},
     )

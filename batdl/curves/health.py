@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from batdl.preprocess.labels import Example, Fade
 
 LABEL_EVERY = 10
-_WINDOW, _DEGREE = 101, 3
+_WINDOW, _DEGREE = 101, 3  # priors: of the Savitzky-Golay filter
 
 
 def smooth_capacity(fade: Fade) -> np.ndarray:

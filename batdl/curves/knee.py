@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-_LEAST_BULGE = 0.05  # of the capacity that is lost along the chord
+_LEAST_BULGE = 0.05  # a limit: of the capacity that is lost along the chord
 
 
 def knee_cycle(cycle: np.ndarray, capacity: np.ndarray) -> float | None:

@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from batdl.preprocess.labels import Example
 
 SHAPE_GRID = np.linspace(0, 1, 201)
-_MOST_POINTS = 2000
+_MOST_POINTS = 2000  # a limit: on a curve whose ages are not cycles
 _MOST_CYCLES = 100_000  # a limit: a longer curve does not list every cycle
-_SMOOTHING = 9  # points in the running median of the record
-_LEAST_MARGIN = 1e-3  # of nominal capacity
+_SMOOTHING = 9  # a prior: points in the running median of the record
+_LEAST_MARGIN = 1e-3  # a limit: of nominal capacity
 
 
 def future_cycles(start: float, last: float, unit: str = "cycles") -> np.ndarray:
@@ -42,10 +42,11 @@ def last_measured(ages: np.ndarray, until: float) -> float:
 
 def after_history(cell: Cell, cycle: np.ndarray, capacity_Ah: np.ndarray) -> Curve:
     """Put the cell's smoothed record before a predicted curve, with a single peak."""
+    from scipy.ndimage import median_filter
+
     record = cell[CAPACITY]
     before = future_cycles(math.ceil(record.cycle[0]) - 1, cycle[0] - 1, cell.age_unit)
-    around = np.arange(len(before))[:, None] + np.arange(_SMOOTHING) - _SMOOTHING // 2
-    history = np.sort(record.at(before).take(around, mode="clip"))[:, _SMOOTHING // 2]
+    history = median_filter(record.at(before), _SMOOTHING, mode="nearest") if len(before) else []
     return np.append(before, cycle), single_peak(np.append(history, capacity_Ah))
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell, Channel
-from batdl.features.course import smoothed
 from batdl.features.covariates import Covariates
 from batdl.features.selection import pearson
+from batdl.features.slopes import smoothed
 
 STEPS = 25
 """A prior: the early window is cut into so many equal parts, and a series is averaged in each."""

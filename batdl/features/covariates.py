@@ -12,7 +12,7 @@ import numpy as np
 from batdl import cell as names
 from batdl.cell import Cell, Channel
 from batdl.errors import BatdlError
-from batdl.features.course import course
+from batdl.features.slopes import levels_and_slopes
 from batdl.io.cyclers.limits import CONDITIONS
 
 _NOT_COVARIATES = (
@@ -24,10 +24,14 @@ _NOT_COVARIATES = (
     names.PROFILE_VOLTAGE,
     names.PROFILE_TEMPERATURE,
 )
-_LEAST_SHARE = 0.25  # of the training cells must have an input, for it to be read
-_LOG_RATIO = 3.0  # positive values that span this ratio act on life as a power
-_REACH = 3.0  # standard deviations beyond the training range, where a condition's effect stops
-_MOST_LEVELS = 24
+_LEAST_SHARE = 0.25  # a limit: of the training cells must have an input, for it to be read
+_MARGIN = 3.0  # a prior: standard deviations beyond the training range, where an effect stops
+
+LOG_RATIO = 3.0
+"""A prior: positive values that span this ratio act on life as a power, so their log is read."""
+
+MOST_LEVELS = 24
+"""A limit: on the values of a condition that is text."""
 
 
 def other_channels(cell: Cell) -> tuple[str, ...]:
@@ -89,9 +93,9 @@ class Covariates:
         if self.conditions:
             features["conditions"] = np.tile(self.encode_conditions(cell), (len(ages), 1))
         if self.channels:
-            courses = [course(series.get(name), ages) for name in self.channels]
+            trends = [levels_and_slopes(series.get(name), ages) for name in self.channels]
             for name, part in CHANNEL_FEATURES.items():
-                features[name] = np.hstack([each[part][:, :1] for each in courses])
+                features[name] = np.hstack([each[part][:, :1] for each in trends])
         return features
 
     def missing(self, cell: Cell) -> str:
@@ -105,15 +109,19 @@ class Covariates:
         return f"it lacks {', '.join(lacks[:4])}{rest}, so typical values were assumed"
 
 
-CHANNEL_FEATURES = {"channel_level": "first", "channel_rate": "rate", "channel_late_rate": "late"}
-"""Each has a column for each channel: this part of its course."""
+CHANNEL_FEATURES = {
+    "channel_level": "first",
+    "channel_rate": "whole",
+    "channel_late_rate": "second_half",
+}
+"""Each has a column for each channel: this one of its `levels_and_slopes`."""
 
 
 def _coding(values: Sequence[float | str]) -> dict[str, Any] | None:
     """None for a condition that never varies, or for text that no two cells share."""
     if any(isinstance(value, str) for value in values):
         counts = Counter(map(as_text, values))
-        levels = sorted(name for name, n in counts.most_common(_MOST_LEVELS) if n > 1)
+        levels = sorted(name for name, n in counts.most_common(MOST_LEVELS) if n > 1)
         share = np.array([counts[level] / len(values) for level in levels])
         if len(counts) < 2 or share.sum() < 0.5:
             return None
@@ -121,9 +129,9 @@ def _coding(values: Sequence[float | str]) -> dict[str, Any] | None:
     numbers = np.array(values, dtype=float)
     if np.ptp(numbers) <= 1e-9 * np.abs(numbers).max():
         return None
-    log = bool(numbers.min() > 0 and numbers.max() > _LOG_RATIO * numbers.min())
+    log = bool(numbers.min() > 0 and numbers.max() > LOG_RATIO * numbers.min())
     numbers = np.log(numbers) if log else numbers
-    span = np.array([numbers.min(), numbers.max()]) + _REACH * numbers.std() * np.array([-1, 1])
+    span = np.array([numbers.min(), numbers.max()]) + _MARGIN * numbers.std() * np.array([-1, 1])
     return {"log": log, "span": span, "mean": numbers.mean(keepdims=True), "scale": numbers.std()}
 
 

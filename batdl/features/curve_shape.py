@@ -15,6 +15,7 @@ from batdl.cell import CAPACITY_CURVE, Cell, Channel
 SHARES = np.array([0.1, 0.5, 0.65, 0.8, 0.9, 0.95, 0.975, 0.99])
 """A shape is read where a typical new cell has delivered these shares of its capacity."""
 
+# Priors, from the look of LFP and NCA curves.
 _PLATEAU = (0.15, 0.5)  # the part of a discharge whose mean voltage is its reference
 _FOOT = 0.04  # of the voltage window
 _BAND = np.linspace(-0.004, 0.004, 5)  # of the voltage window: each reading averages these

@@ -8,10 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from batdl.cell import CAPACITY, Cell
-from batdl.features.covariates import as_text
+from batdl.features.covariates import LOG_RATIO, as_text
 from batdl.thinned import Labels, Records, thin
-
-_LOG_RATIO = 3.0  # positive values that span this ratio are compared by their logarithms
 
 
 def records_at(cell: Cell, ages: np.ndarray, eol_fraction: float) -> Records:
@@ -50,7 +48,7 @@ def labels_of(queries: Sequence[Cell], context: Sequence[Cell]) -> tuple[Labels,
         else:
             column = np.array([None if isinstance(v, str) else v for v in values], dtype=float)
             low, high = np.nanmin(column[count:]), np.nanmax(column[count:])
-            if low > 0 and high > _LOG_RATIO * low:
+            if low > 0 and high > LOG_RATIO * low:
                 column = np.log(np.maximum(column, 1e-300))
             numbers.append(column)
     labels = Labels(

@@ -60,8 +60,8 @@ class NeuralAnyAgeBase(NeuralModel):
     def any_age(self) -> bool:
         return True
 
-    def shortcomings(self, view: Cell) -> list[str]:
-        if reasons := super().shortcomings(view):
+    def reasons_to_refuse(self, view: Cell) -> list[str]:
+        if reasons := super().reasons_to_refuse(view):
             return reasons
         if CAPACITY not in view or np.count_nonzero(view[CAPACITY].values > 0) < 2:
             return ["its capacity was not measured twice, so it shows no trend"]
@@ -78,7 +78,7 @@ class NeuralAnyAgeBase(NeuralModel):
             steps = (np.arange(self.cuts_per_cell) + 0.5) / self.cuts_per_cell * each.life
             rows = np.searchsorted(ages, steps, side="right") - 1
             cells = [each.cell.until(ages[row]) for row in np.unique(rows[rows > 0])]
-            cuts += [Example(cell, each.fade) for cell in cells if not self.shortcomings(cell)]
+            cuts += [Example(cell, each.fade) for cell in cells if not self.reasons_to_refuse(cell)]
         return cuts
 
     def _data(self, train: list[Example], val: list[Example]) -> TensorDataModule:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from batdl.cell import CAPACITY, Cell
+from batdl.compat.methods import link_former_names
 from batdl.errors import BatdlError
 from batdl.forecast import Forecast
 from batdl.models.saving import read_model, write_model
@@ -25,6 +26,7 @@ from batdl.preprocess.window import (
     on_grid,
     too_few_cycles,
 )
+from batdl.serial import State
 from batdl.training.context import Context
 from batdl.uncertainty.domain import Domain
 
@@ -32,9 +34,6 @@ if TYPE_CHECKING:
     from lightning import LightningDataModule, LightningModule
 
 log = logging.getLogger(__name__)
-
-State = dict[str, Any]
-"""What a fit learned: nested dicts and lists of arrays, tensors, numbers, text and None."""
 
 
 @dataclass(kw_only=True, eq=False)
@@ -133,14 +132,9 @@ class Model(ABC):
         """The fitted model's own plots and tables, for the report."""
         return []
 
-    exhibits = plots  # its former name
-
     def __init_subclass__(cls, **options: Any) -> None:
-        """A subclass may override `plots` by either name."""
         super().__init_subclass__(**options)
-        for own, other in (("plots", "exhibits"), ("exhibits", "plots")):
-            if own in vars(cls) and other not in vars(cls):
-                setattr(cls, other, vars(cls)[own])
+        link_former_names(cls)
 
     def own_metrics(self, forecasts: Sequence[Forecast], fades: Sequence[Fade]) -> dict[str, float]:
         """Metrics that only this model's paper defines, over cells that are not censored."""
@@ -158,7 +152,7 @@ class Model(ABC):
             return early_window(cell, self.early_cycles, names)
         return cell.until(None, names)
 
-    def shortcomings(self, view: Cell) -> list[str]:
+    def reasons_to_refuse(self, view: Cell) -> list[str]:
         """What a cell's view lacks for this model, whatever the model was trained on."""
         if missing := [name for name in self.needs if name not in view]:
             lacks = f"it lacks the channel{'s' * (len(missing) > 1)} {', '.join(missing)}"
@@ -204,7 +198,7 @@ class Model(ABC):
     def check(self, cell: Cell) -> list[str]:
         """Why the fitted model cannot forecast this cell. Empty if it can."""
         view = self.view(cell)
-        return self.domain.misfits(view, any_size=self.any_size) + self.shortcomings(view)
+        return self.domain.misfits(view, any_size=self.any_size) + self.reasons_to_refuse(view)
 
     def predict(self, cells: Sequence[Cell]) -> list[Forecast]:
         """One forecast for each cell, in order."""
@@ -271,7 +265,7 @@ class Model(ABC):
                 f"its life of {fade.life:.0f} {cell.age_unit} ends within early_cycles"
                 + " (it begins past end of life: check the nominal capacity)" * bool(started_low)
             )
-        if reasons := self.shortcomings(self.view(cell)):
+        if reasons := self.reasons_to_refuse(self.view(cell)):
             return "; ".join(reasons)
         if fade.life is None and not (self.uses_censored or keep_censored):
             return (
@@ -324,6 +318,9 @@ class Model(ABC):
     def _aligned(self, view: Cell) -> Cell:
         grid = self.domain.voltage_V
         return view if grid is None else on_grid(view, grid)
+
+
+link_former_names(Model)
 
 
 def load_model(folder: str | Path) -> Model:

@@ -13,14 +13,10 @@ from batdl.cell import CAPACITY, CAPACITY_CURVE, Cell
 from batdl.features.covariates import Covariates, other_channels
 from batdl.forecast import Forecast
 from batdl.models.base import Model, State
-from batdl.models.ensemble.unstarted import Unstarted
+from batdl.models.unstarted import ConditionsRegression
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
-from batdl.uncertainty.domain import Domain
-
-# A limit: how far the cells' voltage windows may reach beyond the part that all share, as a share
-# of that part. A model's domain allows as much.
-_BEYOND = 0.25
+from batdl.uncertainty.domain import VOLTAGE_EXCESS, Domain
 
 
 @dataclass(kw_only=True, eq=False)
@@ -42,7 +38,7 @@ class CampaignModel(Model):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._covariates = Covariates()
-        self._unstarted: Unstarted | None = None
+        self._unstarted: ConditionsRegression | None = None
 
     @abstractmethod
     def _predict_started(self, cells: list[Cell]) -> list[Forecast]:
@@ -116,7 +112,9 @@ class CampaignModel(Model):
 
     def restore(self, state: State) -> Self:
         self._covariates = Covariates(**state.get("covariates", {}))
-        self._unstarted = Unstarted(**state["unstarted"]) if state.get("unstarted") else None
+        self._unstarted = (
+            ConditionsRegression(**state["unstarted"]) if state.get("unstarted") else None
+        )
         return super().restore(state)
 
 
@@ -148,5 +146,5 @@ def _sharing(ends: np.ndarray, start: np.ndarray) -> set[int]:
     """The rows of (top, bottom) voltages that share a window, from the nearest to `start` on."""
     order = np.argsort(np.abs(ends - start).max(axis=1), kind="stable")
     least, greatest = np.minimum.accumulate(ends[order]), np.maximum.accumulate(ends[order])
-    fits = (greatest - least).max(axis=1) <= _BEYOND * (least[:, 0] - greatest[:, 1])
+    fits = (greatest - least).max(axis=1) <= VOLTAGE_EXCESS * (least[:, 0] - greatest[:, 1])
     return set(order[fits].tolist())

@@ -13,11 +13,11 @@ from batdl.cell import Cell
 from batdl.datamodules.early import EarlyDataModule, Inputs
 from batdl.datamodules.tensors import Batch, batch_length
 from batdl.errors import BatdlError
+from batdl.estimators.regressors import Fitted, Regressor
 from batdl.features.summary import feature_channels, feature_names, summary_features
 from batdl.models.base import State
 from batdl.models.life import LifeModel
 from batdl.models.neural import NeuralLifeBase
-from batdl.models.regressors import Fitted, Regressor
 from batdl.nets.encoders import ScaledEncoder
 from batdl.nets.scaling import Standardize
 from batdl.nets.weights import init_like_sklearn, squared_weights

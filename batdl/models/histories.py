@@ -8,10 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from batdl.cell import CAPACITY, Cell, Channel
-from batdl.models.base import State
 from batdl.preprocess.labels import Example, Fade
+from batdl.serial import State
 
 _SAME_CELL = 0.001  # a limit: two records of one name are one cell if they agree within this share
+# Limits on a saved model's size: later rows are averaged over steps of this ratio.
+_DENSE_ROWS, _THINNING = 100, 1.02
 _FACTS = ("cell_id", "nominal_Ah", "protocol", "batch", "simulated", "conditions", "age_unit")
 
 
@@ -72,3 +74,22 @@ def same_cell(first: Cell, second: Cell) -> bool:
     ages = ages[ages <= second[CAPACITY].cycle[-1]]
     one, other = (each[CAPACITY].at(ages) for each in (first, second))
     return bool(len(ages)) and bool(np.median(np.abs(other - one)) < _SAME_CELL * one.max())
+
+
+def thinned(cell: Cell, life: float | None, eol_fraction: float) -> Example:
+    """A history as a model keeps it: every capacity, and a few hundred rows of other series."""
+    channels = {name: _thin(each) for name, each in cell.channels.items()}
+    channels[CAPACITY] = cell[CAPACITY]
+    return labelled(replace(cell, channels=channels, notes=(), doubts=()), life, eol_fraction)
+
+
+def _thin(channel: Channel) -> Channel:
+    count = len(channel)
+    if count <= _DENSE_ROWS + 1:
+        return channel
+    steps = np.arange(np.log(count / _DENSE_ROWS) / np.log(_THINNING))
+    later = np.minimum(_DENSE_ROWS * _THINNING**steps, count - 1).astype(int)
+    starts = np.unique([*range(_DENSE_ROWS), *later, count - 1])
+    sizes = np.diff(starts, append=count)
+    values = (np.add.reduceat(channel.values, starts).T / sizes).T
+    return Channel(np.add.reduceat(channel.cycle, starts) / sizes, values)

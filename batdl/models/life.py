@@ -17,13 +17,13 @@ from batdl.models.base import Model, State
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context
 
-_REACH = 4.0
+_MOST_FACTOR = 4.0  # a limit
 
 
 def life_bounds(train: Sequence[Example], early_cycles: int) -> tuple[float, float]:
     """The lives that a model may predict: within a factor of four of those it has seen."""
     lives = [example.life for example in train]
-    return max(min(lives) / _REACH, early_cycles + 2.0), max(lives) * _REACH
+    return max(min(lives) / _MOST_FACTOR, early_cycles + 2.0), max(lives) * _MOST_FACTOR
 
 
 def hold_within(cell: Cell, log_life: float, bounds: Sequence[float]) -> tuple[float, str | None]:

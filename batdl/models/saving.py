@@ -12,12 +12,12 @@ import safetensors.numpy
 
 from batdl import __version__
 from batdl.atomic import atomic
-from batdl.catalog import stable_name
+from batdl.compat.saved_models import migrated
 from batdl.errors import BatdlError
 from batdl.serial import describe, pack, rebuild, unpack
 
 FORMAT = "batdl-model"
-VERSION = 3
+VERSION = 4
 _FILES = ("model.json", "arrays.safetensors")
 
 
@@ -64,23 +64,17 @@ def read_model(folder: Path) -> Any:
         payload = (folder / "arrays.safetensors").read_bytes()
         if hashlib.sha256(payload).hexdigest() != document["arrays_sha256"]:
             raise ValueError("arrays.safetensors has changed since it was saved")
-        model = rebuild(_current(document), folder)
-        return model.restore(unpack(document["state"], safetensors.numpy.load(payload)))
+        settings = document["settings"]
+        state = unpack(document["state"], safetensors.numpy.load(payload))
+        if document["version"] < VERSION:
+            settings, state = migrated(settings, state, document["version"])
+        return rebuild(settings, folder).restore(state)
     except ImportError as error:
         raise BatdlError(
             f"{folder} needs code that is not installed ({error}). Put it on the Python path."
         ) from error
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RuntimeError) as error:
         raise BatdlError(f"{folder} is damaged ({error}). Copy it again, or retrain.") from error
-
-
-def _current(document: dict[str, Any]) -> Any:
-    """The settings, with the class that reads this version's state."""
-    settings = document["settings"]
-    name = stable_name(str(settings["_target_"]))
-    if document["version"] < 3 and name == "batdl.catalog.RemainingLife":
-        return settings | {"_target_": "batdl.catalog.RemainingLifeVersion2"}
-    return settings
 
 
 def _in_checkpoint(path: Path) -> Any:

@@ -11,7 +11,7 @@ from batdl.cell import CAPACITY, Cell
 from batdl.curves.knee import knee_cycle
 from batdl.forecast import Forecast
 from batdl.models.base import Model
-from batdl.models.ensemble.explain import metrics
+from batdl.models.curve_metrics import curve_metrics
 from batdl.preprocess.labels import Fade, observed_fade
 
 
@@ -43,8 +43,8 @@ class WholeRecordModel(Model):
     def uses_censored(self) -> bool:
         return True
 
-    def shortcomings(self, view: Cell) -> list[str]:
-        if reasons := super().shortcomings(view):
+    def reasons_to_refuse(self, view: Cell) -> list[str]:
+        if reasons := super().reasons_to_refuse(view):
             return reasons
         capacity = view[CAPACITY]
         if len(capacity) < 2 or capacity.cycle[-1] <= 0:
@@ -57,7 +57,7 @@ class WholeRecordModel(Model):
         return []
 
     def own_metrics(self, forecasts: Sequence[Forecast], fades: Sequence[Fade]) -> dict[str, float]:
-        return metrics(forecasts, fades, self.early_cycles)
+        return curve_metrics(forecasts, fades, self.early_cycles)
 
     def _predict_started(self, cells: list[Cell]) -> list[Forecast]:
         fades = {cell: observed_fade(cell, self.eol_fraction) for cell in cells}

@@ -14,13 +14,13 @@ from batdl.datamodules.campaign import CampaignDataModule
 from batdl.datamodules.series import SeriesDataModule, series_inputs
 from batdl.datamodules.tensors import Batch, TensorDataModule, to_tensors
 from batdl.errors import BatdlError
+from batdl.estimators.regressors import ElasticNet, Fitted, Regressor, cv_folds
 from batdl.features.age_grid import AgeGrid
 from batdl.features.selection import forward_selection, pearson
 from batdl.features.series import SERIES, series_cycles
 from batdl.models.base import State
 from batdl.models.input_sets import PaperModel
 from batdl.models.neural import NeuralLifeBase
-from batdl.models.regressors import ElasticNet, Fitted, Regressor, cv_folds
 from batdl.nets.autoencoder import GRUAutoencoders
 from batdl.nets.scaling import Standardize
 from batdl.plots import Bars, Heatmap, Lines, Plot, Table

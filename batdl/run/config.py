@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import hydra
 import yaml
+from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, InstantiationException, MissingConfigException
@@ -21,7 +22,9 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from batdl.catalog import with_stable_names
+from batdl.compat.ensemble.settings import with_keys_added, with_retired_members
 from batdl.errors import BatdlError
+from batdl.io.datasets import DATA_SETS
 from batdl.run.checking import check_types
 from batdl.training.context import Hardware
 
@@ -36,6 +39,10 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / 
 _GROUPS_READ = ("data", "split", "model", "intervals", "trainer", "logger", "callbacks")
 _HYDRAS = ("defaults", "hydra")
 _PLAIN_TRAINERS = ("lightning.pytorch.Trainer", "lightning.Trainer", "batdl.catalog.Hardware")
+
+for _name in DATA_SETS:  # `data=NAME` needs no YAML file
+    if not (CONF / "data" / f"{_name}.yaml").is_file():
+        ConfigStore.instance().store(_name, {"_target_": f"batdl.catalog.{_name}"}, group="data")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -84,7 +91,9 @@ def completed(config: Any) -> DictConfig:
     config = with_stable_names(config)
     defaults = {key: value for key, value in _read("train").items() if key not in _HYDRAS}
     defaults |= {"logger": _read("logger/tensorboard"), "callbacks": {}}
-    _make_partial(config.get("model"))
+    if "model" in config:
+        config["model"] = with_retired_members(config["model"])
+        _make_partial(config["model"])
     return DictConfig(config | {key: value for key, value in defaults.items() if key not in config})
 
 
@@ -118,7 +127,7 @@ def compose(overrides: Sequence[str], config_dir: str | Path | None = None) -> S
         quoted = QuotedString(f"file://{folder}", Quote.single).with_quotes()
         overrides = [*overrides, f"hydra.searchpath=[{quoted}]"]
     with short_errors(), _hydra():
-        config = hydra.compose("train", list(overrides), return_hydra_config=True)
+        config = hydra.compose("train", with_keys_added(overrides), return_hydra_config=True)
         return Setup.of(config, config.hydra)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from logging import getLogger
+from typing import Any
 
 import torch
 
@@ -58,29 +59,33 @@ def room_for_workers(settled: Hardware) -> int:
 
 
 @contextmanager
-def confined(settled: Hardware, *, trains: bool = True) -> Iterator[None]:
-    """Hide CUDA from a fit on the CPU, and restore the global flags that a `Trainer` sets.
-
-    Where CUDA seems available, Lightning initialises it to save its random state, and Adam to look
-    at its stream, whatever the accelerator. Until then PyTorch counts the GPUs anew at each call,
-    from `CUDA_VISIBLE_DEVICES`.
-
-    Args:
-        trains: False if no gradient will be computed, which leaves the process safe to fork.
-    """
-    on_cpu = settled.accelerator == "cpu"
-    if on_cpu and trains:
-        # The driver reads that variable only once, when a process's first backward pass counts
-        # the devices. Were it empty then, no later fit could use a GPU.
-        torch.zeros((), requires_grad=True).backward()
+def confined(settled: Hardware) -> Iterator[None]:
+    """Hide CUDA from a fit on the CPU, and restore the global flags that a `Trainer` sets."""
     before, benchmark = _determinism(), torch.backends.cudnn.benchmark
     try:
-        with environment_variable("CUDA_VISIBLE_DEVICES", "") if on_cpu else nullcontext():
+        with _without_cuda(settled) if settled.accelerator == "cpu" else nullcontext():
             yield
     finally:
         if _determinism() != before:  # setting it imports PyTorch's compiler, which is slow
             torch.use_deterministic_algorithms(before[0], warn_only=before[1])
         torch.backends.cudnn.benchmark = benchmark
+
+
+@contextmanager
+def _without_cuda(settled: Hardware) -> Iterator[None]:
+    """Where CUDA seems available, Lightning and Adam start it whatever the accelerator.
+
+    That fails on a full or unsupported GPU. `CUDA_VISIBLE_DEVICES` has no effect once the driver
+    has read it, so PyTorch's two answers are replaced; only spawned processes get the variable.
+    """
+    cuda: Any = torch.cuda
+    answers, spawns = (cuda.is_available, cuda.device_count), settled.strategy != "auto"
+    cuda.is_available, cuda.device_count = lambda: False, lambda: 0
+    try:
+        with environment_variable("CUDA_VISIBLE_DEVICES", "") if spawns else nullcontext():
+            yield
+    finally:
+        cuda.is_available, cuda.device_count = answers
 
 
 def _determinism() -> tuple[bool, bool]:
@@ -99,8 +104,6 @@ def _accelerator(hardware: Hardware) -> str:
     present, fault = _probe_cuda(_gpus(hardware)[0])
     if present and not fault:
         return "cuda"
-    if "out of memory" in fault or "busy" in fault:  # CUDA has started, so it cannot be hidden
-        raise BatdlError(f"The GPU is taken ({fault}). Free it, or use trainer=cpu.")
     version = f"PyTorch {torch.__version__}"
     if wanted == "auto":
         if present:

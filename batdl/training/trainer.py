@@ -104,7 +104,7 @@ def require(hardware: Hardware) -> Hardware:
     """The settled hardware. Fails at once, and clearly, if the `trainer` config cannot work."""
     settled = settle(hardware)
     plan, rest = with_trainer_options(Training(), settled)
-    with confined(settled, trains=False), quiet():
+    with confined(settled), quiet():
         new_trainer(Context(hardware=rest), Monitor(plan, 0, None, 0.0, None), validate=False)
     return settled
 

@@ -1,1 +1,1 @@
-"""Intervals, censoring and out-of-domain checks, as statistics that any model can use."""
+"""Intervals and out-of-domain checks, as statistics that any model can use."""

@@ -20,7 +20,7 @@ NORMAL_BOUND = NormalDist().inv_cdf((1 + LEVEL) / 2)
 LOG_LIFE_SCATTER = 0.08
 """A prior: the standard deviation of log life among replicates, before any has finished."""
 
-_FEWEST_GROUPS = 4
+_FEWEST_GROUPS = 4  # a limit: with fewer protocols, cells are held out one by one
 
 
 def require_folds(folds: int) -> None:

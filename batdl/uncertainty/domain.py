@@ -10,16 +10,16 @@ import numpy as np
 
 from batdl.cell import CAPACITY, Cell
 from batdl.errors import BatdlError
-from batdl.features.covariates import as_text
+from batdl.features.covariates import MOST_LEVELS, as_text
 from batdl.preprocess.reference import initial_capacity
 
-_NOMINAL_MARGIN = 1.25
-_MEASURED_MARGIN = 1.35
+# Limits: how far a cell may lie outside the training cells.
+_NOMINAL_MARGIN = 1.25  # a factor on the nominal capacity
+_MEASURED_MARGIN = 1.35  # a factor on the initial capacity, as a share of nominal
 _VOLTAGE_SHORTFALL = 0.04  # of the window: a discharge under load starts below its rest voltage
-_VOLTAGE_EXCESS = 0.25
+VOLTAGE_EXCESS = 0.25  # of the window
 _CONDITION_MARGIN = 0.1  # of the training range
 _CONSTANT_MARGIN = 0.05  # of a value that never varied
-_MOST_LEVELS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ class Domain:
         if self.voltage_V is not None and (grids := _grids(cell)):
             top, bottom = self.voltage_V[[0, -1]]
             beyond = np.array([grids[0][0] - top, bottom - grids[0][-1]]) / (top - bottom)
-            if beyond.min() < -_VOLTAGE_SHORTFALL or beyond.max() > _VOLTAGE_EXCESS:
+            if beyond.min() < -_VOLTAGE_SHORTFALL or beyond.max() > VOLTAGE_EXCESS:
                 reasons.append(
                     f"its voltage window is {grids[0][-1]:.2f} to {grids[0][0]:.2f} V, and the "
                     f"model's is {bottom:.2f} to {top:.2f} V"
@@ -114,7 +114,7 @@ def _spans(conditions: Sequence[Mapping[str, float | str]]) -> dict[str, list[An
     for name in sorted({name for each in conditions for name in each}):
         values = [each[name] for each in conditions if name in each]
         span = _span(values)
-        if not isinstance(span[0], str) or len(span) <= min(_MOST_LEVELS, len(values) / 2 + 0.5):
+        if not isinstance(span[0], str) or len(span) <= min(MOST_LEVELS, len(values) / 2 + 0.5):
             spans[name] = span
     return spans
 

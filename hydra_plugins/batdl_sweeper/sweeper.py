@@ -4,7 +4,7 @@ Hydra imports every plugin at each start, so the heavy imports wait until a swee
 also runs this module outside `sys.modules`, where dataclasses cannot have postponed annotations.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -48,6 +48,7 @@ class OptunaSweeper(Sweeper):
 
     def sweep(self, arguments: list[str]) -> None:
         from batdl.atomic import write_text
+        from batdl.compat.studies import SEARCH_SPACES
         from batdl.run.config import build_hardware
         from batdl.run.parallel import run_all
         from batdl.run.sweep.plan import Plan
@@ -64,6 +65,8 @@ class OptunaSweeper(Sweeper):
         first = plan.setup(space.corner())  # a mistyped key fails here
         first.warn_of_unread()
         plan = plan.as_begun()
+        if plan.earlier and (params := SEARCH_SPACES.get(first.choices.get("sweep", ""))):
+            plan = replace(plan, space=Space.parse(params, arguments))
         if not (plan.folder / "multirun.yaml").exists():
             write_text(plan.folder / "multirun.yaml", OmegaConf.to_yaml(config))
 

@@ -15,10 +15,10 @@ from batdl import cell as names
 from batdl.cell import Cell, Channel
 from batdl.datamodules.early import Inputs
 from batdl.datamodules.series import SeriesDataModule
+from batdl.estimators.regressors import cv_folds
 from batdl.features.selection import forward_selection, pearson
 from batdl.features.series import SERIES, feature_series
 from batdl.features.summary import FEATURE_SETS, summary_features
-from batdl.models.regressors import cv_folds
 
 SHAPE = np.linspace(0, 1, 60) ** 2
 

@@ -13,8 +13,8 @@ from sklearn.svm import SVR
 
 import batdl
 from batdl import cell as names
+from batdl.estimators.regressors import ElasticNet, GaussianProcess, SupportVector
 from batdl.features.summary import FEATURE_SETS, summary_features
-from batdl.models.regressors import ElasticNet, GaussianProcess, SupportVector
 from batdl.preprocess.labels import observed_fade
 from batdl.training.context import Context
 from tests.support import assert_same_forecasts, quick

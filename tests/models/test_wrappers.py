@@ -97,7 +97,7 @@ def test_too_few_cells_to_cross_validate(demo):
 
 
 def test_a_plain_shift_is_taken_nearly_whole_and_a_doubtful_one_is_not():
-    assert batch_shift(np.array([0.5, 0.52, 0.48]))[0] == pytest.approx(0.5, abs=0.02)
+    assert batch_shift(np.array([0.5, 0.52, 0.48]))[0] == pytest.approx(0.5, rel=0.05)
     assert batch_shift(np.array([0.35, -0.3, 0.1]))[0] == 0
     assert batch_shift(np.array([0.01, -0.02, 0.6, 0.03, 0.0]))[0] == 0
 

@@ -11,7 +11,9 @@ import torch
 from omegaconf import OmegaConf
 
 import batdl
+from batdl.cell import CAPACITY
 from batdl.cli.main import main
+from batdl.models.baselines import MeanModel
 from batdl.models.han2024 import TrajectoryTask
 from batdl.run.config import CONF, build_hardware, completed, compose
 from batdl.serial import flatten
@@ -101,6 +103,8 @@ def test_every_option_key_and_path_is_still_there(option):
         words = {"data=file": ["data.path=x"]}.get(
             option, ["model=gru_autoencoder"] * ("/" in group)
         )
+        retired = [key for key in keys if key.startswith("members.")]  # they come when asked for
+        words = [*words, *(f"model.{key}=0" for key in retired)]
         node = OmegaConf.select(compose([option, *words]).config, group.replace("/", "."))
         assert keys <= set(flatten(OmegaConf.to_container(node)))
 
@@ -149,6 +153,26 @@ def test_a_member_of_the_users_joins_the_ensemble(own, demo, tmp_path):
     batdl.create_model("ensemble", *words, flat).fit(demo[:10]).save(tmp_path / "model")
     loaded = batdl.load_model(tmp_path / "model")
     assert isinstance(loaded.members["flat"], own.Flat) and loaded.predict(demo[10:11])[0].life > 0
+
+
+def test_a_member_that_is_no_longer_used_comes_back_when_a_command_names_it(demo, tmp_path):
+    words = ["model.members.pairs.training.epochs=3", "model.members.trees_all.trees=2"]
+    words += ["model.members.process.far=2", "~model.members.linear", "model.folds=2"]
+    run = ["model=ensemble", "data.n_cells=10", "logger=none", f"hydra.run.dir={tmp_path}"]
+    assert main(["train", *run, *words]) == 0
+    model = batdl.load_model(tmp_path)
+    assert {"pairs", "process"} < {row[0] for row in model.plots()[1].rows}
+    assert "trees" not in model.members and model.members["process"].priors == (1, 2)
+    assert model.members["pairs"].training.optimizer.keywords["weight_decay"] == 0.3
+
+
+def test_methods_are_called_and_overridden_by_their_released_names(demo):
+    class Choosy(MeanModel):
+        def shortcomings(self, view):
+            return [*super().shortcomings(view), "it is not wanted"]
+
+    assert Choosy().why_not_train(demo[0]) == "it is not wanted"
+    assert batdl.create_model("ensemble").shortcomings(demo[0].without([CAPACITY]))
 
 
 def test_the_released_checkpoint_goes_on_from_its_tenth_pass(tmp_path, monkeypatch):

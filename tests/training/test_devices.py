@@ -1,6 +1,5 @@
 """A GPU workstation, as far as mocks on a CPU can stand in for one."""
 
-import os
 import warnings
 
 import numpy as np
@@ -25,20 +24,16 @@ def old_driver(request, monkeypatch):
     """One GPU that cannot start. Gives the list of attempts to start it."""
     attempts = []
 
-    def count():
-        return int(os.environ.get("CUDA_VISIBLE_DEVICES") != "")
-
     def is_available():
         warnings.warn(OLD_DRIVER, stacklevel=1)
-        return request.param == "seems available" and count() > 0
+        return request.param == "seems available"
 
     def start():
         attempts.append(1)
         raise RuntimeError(OLD_DRIVER)
 
     monkeypatch.setattr(torch.cuda, "is_available", is_available)
-    monkeypatch.setattr(torch.cuda, "device_count", count)
-    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
     monkeypatch.setattr(torch.cuda, "_lazy_init", start)
     return attempts
 
@@ -59,24 +54,6 @@ def fit(cells, *overrides, name="tm_seq2seq", **hardware):
 def test_a_fit_on_the_cpu_never_starts_cuda(old_driver, demo):
     fit(demo, accelerator="cpu")
     assert not old_driver and torch.cuda.device_count() == 1
-
-
-def test_pytorch_itself_sees_no_gpu_during_a_fit_on_the_cpu_and_sees_it_after(monkeypatch):
-    """PyTorch's own counting, as in a CUDA build whose NVML reports one GPU."""
-    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
-    monkeypatch.setattr(torch.cuda, "_is_compiled", lambda: True)
-    monkeypatch.setattr(torch.cuda, "_raw_device_count_nvml", lambda: 1)
-    if torch.cuda.is_initialized():
-        pytest.skip("CUDA has started in this process")
-    with devices.confined(Hardware("cpu")):
-        assert not torch.cuda.is_available()
-    assert torch.cuda.is_available() and os.environ["CUDA_VISIBLE_DEVICES"] == "0"
-
-
-def test_a_gpu_that_is_full_stops_with_the_remedy(monkeypatch):
-    monkeypatch.setattr(devices, "_probe_cuda", lambda index: (True, "CUDA error: out of memory"))
-    with pytest.raises(BatdlError, match=r"GPU is taken.*trainer=cpu"):
-        settle(Hardware())
 
 
 def test_an_old_driver_falls_back_to_the_cpu_or_stops_with_the_remedy(

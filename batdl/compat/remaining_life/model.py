@@ -11,20 +11,18 @@ import numpy as np
 from batdl.cell import CAPACITY, Cell, Channel
 from batdl.compat.remaining_life.curve import predict_shapes
 from batdl.compat.remaining_life.forecaster import Forecaster, extrapolated
-from batdl.features.trends import Features
+from batdl.features.arrays import Features, join
+from batdl.features.history import features_at, history
 from batdl.forecast import Forecast
-from batdl.models.base import State
-from batdl.models.campaign_transformer.curves import drawn_from
+from batdl.models.campaign_transformer.curves import draw_running
 from batdl.models.campaign_transformer.network import Network
-from batdl.models.ensemble.encoding import join
 from batdl.models.histories import labelled, pack, unpack
 from batdl.models.remaining_life import explain
-from batdl.models.remaining_life.history import features_at, history
 from batdl.models.remaining_life.learning import Learned
 from batdl.models.remaining_life.model import RemainingLife
-from batdl.models.remaining_life.peers import Peers
 from batdl.plots import Plot
 from batdl.preprocess.labels import Example
+from batdl.serial import State
 from batdl.training.context import Context
 
 _DENSE_ROWS = 100  # of a record, which were kept as they were; later ones were averaged
@@ -64,28 +62,28 @@ class RemainingLifeVersion2(RemainingLife):
             cell = replace(cell, channels=channels)
         return labelled(cell, example.fade.life, self.eol_fraction)
 
-    def _growth(self, features: Features) -> tuple[np.ndarray, np.ndarray]:
+    def _ratio_and_width(self, features: Features) -> tuple[np.ndarray, np.ndarray]:
         plain, wide = extrapolated(features)
         if self._forecaster is None:
             return plain, wide
-        growth, width = self._forecaster.growth(features, self.process)
+        ratio, width = self._forecaster.predict(features, self.process)
         share = 1 / (1 + (self._saved["finished"] / 1.5) ** 2)
-        return growth + share * (plain - growth), np.sqrt(width**2 + share * (wide**2 - width**2))
+        return ratio + share * (plain - ratio), np.sqrt(width**2 + share * (wide**2 - width**2))
 
     def _log_life_ratio(self, features: Features) -> np.ndarray:
-        return self._growth(features)[0]
+        return self._ratio_and_width(features)[0]
 
     def _predict_running(self, cells: list[Cell]) -> list[Forecast]:
         settings = self.eol_fraction, self._covariates, self._offsets_V is not None
         histories = [history(cell, self._offsets_V) for cell in cells]
         features = join([features_at(h, h[CAPACITY].cycle[-1:], *settings) for h in histories])
-        growth, width = self._growth(features)
-        left = np.expm1(np.maximum(growth, 1e-4))[:, None] * np.exp(np.outer(width, [-1, 0, 1]))
+        ratio, width = self._ratio_and_width(features)
+        left = np.expm1(np.maximum(ratio, 1e-4))[:, None] * np.exp(np.outer(width, [-1, 0, 1]))
         lives = (features["age"] * (1 + left)).tolist()
-        shapes = predict_shapes(self._saved["shapes"], features, growth)
+        shapes = predict_shapes(self._saved["shapes"], features, ratio)
         starts = np.c_[features["age"], features["capacity"]].tolist()
         forecasts = [
-            drawn_from(cell, list(shapes[row]), lives[row], tuple(starts[row]), self.eol_fraction)
+            draw_running(cell, list(shapes[row]), lives[row], tuple(starts[row]), self.eol_fraction)
             for row, cell in enumerate(histories)
         ]
         return self._explained(forecasts, features)
@@ -97,6 +95,4 @@ class RemainingLifeVersion2(RemainingLife):
         self._saved, self._offsets_V = state, state["offsets_V"]
         self._histories = state["histories"]
         self._forecaster = state["forecaster"] and Forecaster(state["forecaster"])
-        self._learned = Learned(
-            state["peers"] and Peers(**state["peers"]), backtest=state["backtest"]
-        )
+        self._learned = Learned.restored(state)

@@ -107,7 +107,7 @@ def whatif(
 
     scales = [time_scale * speedup for speedup in SPEEDUPS]
     views = {scale: model.view(_time_scaled(profile, scale)) for scale in scales}
-    if any(model.shortcomings(view) for view in views.values()):
+    if any(model.reasons_to_refuse(view) for view in views.values()):
         raise BatdlError(
             f"{profile.cell_id}: the charge is over within seconds. Check the unit of time "
             "(--unit time=min) and --time-scale."

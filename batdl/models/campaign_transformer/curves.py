@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from batdl.cell import Cell
+from batdl.curves.draw import draw_forecast
 from batdl.curves.knee import knee_cycle
 from batdl.curves.shape import SHAPE_GRID
 from batdl.features.episodes import LEVELS
 from batdl.features.tokens import LEAST_MARGIN
 from batdl.forecast import INTERVAL, Forecast
-from batdl.models.ensemble.shapes import draw_forecast
 from batdl.thinned import Records
 
 _LEAST_STEP = 0.02  # a limit: in log age still to go, from one level to the next
@@ -42,13 +42,13 @@ def forecast_of(
     ]
     lives = age * (1 + np.exp(quantiles[-1]))
     start = age, eol_fraction + margin
-    drawn = drawn_from(cell, shapes, lives[list(INTERVAL)].tolist(), start, eol_fraction)
+    drawn = draw_running(cell, shapes, lives[list(INTERVAL)].tolist(), start, eol_fraction)
     return replace(drawn, life_quantiles=lives)
 
 
-def drawn_from(
+def draw_running(
     cell: Cell,
-    shapes: Sequence[np.ndarray],
+    shapes: Iterable[np.ndarray],
     lives: Sequence[float],
     start: tuple[float, float],
     eol_fraction: float,

@@ -35,8 +35,8 @@ from batdl.training.context import Context
 from batdl.training.fit import TrainingJob
 from batdl.training.task import Task
 
-_SCORED_AT = np.array([0.25, 0.5, 0.75])  # shares of a validation or test cell's record
-_VALIDATION_CAMPAIGNS = 400
+_SCORED_AT = np.array([0.25, 0.5, 0.75])  # priors: shares of a validation or test cell's record
+_VALIDATION_CAMPAIGNS = 400  # a limit on time
 
 
 @dataclass(kw_only=True, eq=False)

@@ -23,6 +23,7 @@ class CampaignTask(Task):
         self.net = net
 
     def forward(self, batch: Batch) -> Tensor:
+        """(..., LEVELS, PROBABILITIES) quantiles of log(age still to go / age)."""
         names = ("queries", "context", "pairs", "visible", "baseline")
         return torch.as_tensor(self.net(*(batch[name] for name in names)))
 

@@ -1,29 +1,26 @@
-"""The fade curve: a shape learned from the training cells, stretched to the predicted life."""
+"""The shape of the fade curve, learned from the training cells."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from batdl.cell import Cell
-from batdl.curves.knee import knee_cycle
-from batdl.curves.shape import stretch_shape
-from batdl.forecast import Forecast
+from batdl.features.blocks import Blocks, grouped
 from batdl.uncertainty.calibration import LEVEL
 
-_PENALTIES = np.logspace(-1, 3, 9)
-_LAST_FRACTION = 0.5  # of nominal capacity: the curve is carried on to here
-_LEAST_BEYOND = 0.1  # of nominal capacity, below a threshold that is near that already
-_FURTHEST = 12  # times the life: where a curve stops, however slowly it falls
-_FINAL_STRETCH = 0.03  # of the remaining life: its slope carries the curve on
-_LEAST_FINAL_SLOPE = 0.25  # of the mean slope
+SHAPE_BLOCKS = ("fade", "fade_acceleration", "linear_eol", "shape_curvature", "curve_rate")
+_LOG_LIFE_UNIT = 0.25  # a prior: a campaign's spread of log life, which makes it one more block
+_PENALTIES = np.logspace(-1, 3, 9)  # the grid that leave-one-out errors choose from
+
+
+def shape_inputs(blocks: Blocks, log_life: np.ndarray) -> np.ndarray:
+    return np.column_stack([log_life / _LOG_LIFE_UNIT, *grouped(blocks, SHAPE_BLOCKS)])
 
 
 @dataclass(frozen=True, eq=False)
-class Shapes:
-    """A ridge regression of `fade_shape` on a cell's features and its predicted life.
+class ShapeRegression:
+    """A ridge regression of `curves.shape.fade_shape`, on inputs held to their training range.
 
     Attributes:
         error: At each point of a shape, the size that 90% of leave-one-out errors stay within.
@@ -36,7 +33,7 @@ class Shapes:
     error: np.ndarray
 
     @classmethod
-    def of(cls, shapes: np.ndarray, inputs: np.ndarray) -> Shapes:
+    def of(cls, shapes: np.ndarray, inputs: np.ndarray) -> ShapeRegression:
         from sklearn.linear_model import RidgeCV
 
         ridge = RidgeCV(_PENALTIES, scoring=None, store_cv_results=True).fit(inputs, shapes)
@@ -45,56 +42,6 @@ class Shapes:
         return cls(ridge.intercept_, ridge.coef_.T, inputs.min(axis=0), inputs.max(axis=0), error)
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:
-        """(cells, points) shapes."""
-        return np.asarray(self.mean + np.clip(inputs, self.low, self.high) @ self.slopes)
-
-
-def draw_forecast(
-    cell: Cell,
-    shapes: Sequence[np.ndarray],
-    lives: Sequence[float],
-    start: tuple[float, float],
-    eol_fraction: float,
-) -> Forecast:
-    """The curve, band and knee of a cell with these (low, likely, high) shapes and lives.
-
-    The band's edges reach end of life at the ends of the interval.
-
-    Args:
-        start: The age of the last measurement, and the share of nominal capacity there.
-    """
-    (age, health), (low_life, life, high_life) = start, map(float, lives)
-    falling = [_falling(shape) for shape in shapes]
-    share = np.linspace(0, 1, len(falling[1]))
-    beyond = eol_fraction - max(min(_LAST_FRACTION, eol_fraction - _LEAST_BEYOND), 0)
-    last_slope = max(health - eol_fraction, 1e-3) * falling[1][-2] / share[1] / (life - age)
-    until = max(min(life + beyond / last_slope, _FURTHEST * life), high_life)
-    (cycle, low), (_, capacity), (_, high) = (
-        stretch_shape(
-            shape, cell, end, age, eol_fraction, start_Ah=health * cell.nominal_Ah, until=until
-        )
-        for shape, end in zip(falling, lives, strict=True)
-    )
-    return Forecast(
-        cell.cell_id,
-        cell.nominal_Ah,
-        life,
-        cycle,
-        capacity,
-        life_low=low_life,
-        life_high=high_life,
-        capacity_low_Ah=np.minimum(low, capacity),
-        capacity_high_Ah=np.maximum(high, capacity),
-        knee_cycle=knee_cycle(age + share * (life - age), falling[1]),
-    )
-
-
-def _falling(shape: np.ndarray) -> np.ndarray:
-    """A predicted shape, made to fall from 1 to 0 and to end in a straight, sloping line."""
-    share = np.linspace(0, 1, len(shape))
-    monotone = (np.minimum.accumulate(shape) + np.maximum.accumulate(shape[::-1])[::-1]) / 2
-    left = np.clip(monotone, _LEAST_FINAL_SLOPE * (1 - share) ** 2 + 1e-3 * (1 - share), 1)
-    slope = max(np.interp(1 - _FINAL_STRETCH, share, left) / _FINAL_STRETCH, _LEAST_FINAL_SLOPE)
-    left = np.where(share < 1 - _FINAL_STRETCH, left, slope * (1 - share))
-    left[0] = 1
-    return np.asarray(np.maximum.accumulate(left[::-1])[::-1])
+        """(cells, 3, points): the shapes of the band's lower edge, the curve and the upper edge."""
+        shapes = self.mean + np.clip(inputs, self.low, self.high) @ self.slopes
+        return np.asarray(shapes[:, None] + np.outer([-1, 0, 1], self.error))

@@ -15,6 +15,7 @@ from batdl.datamodules.campaign import CampaignDataModule
 from batdl.datamodules.early import EarlyDataModule, Inputs
 from batdl.datamodules.tensors import Batch, TensorDataModule, to_tensors
 from batdl.errors import BatdlError
+from batdl.estimators.regressors import cv_folds
 from batdl.features.selection import forward_selection
 from batdl.models.base import State
 from batdl.models.input_sets import PaperModel
@@ -22,7 +23,6 @@ from batdl.models.liu2021.convex import ConvexProblem
 from batdl.models.liu2021.law import Bounds, PowerLawBase
 from batdl.models.liu2021.search import Search, Trials
 from batdl.models.neural import NeuralModel
-from batdl.models.regressors import cv_folds
 from batdl.nets.encoders import ScaledEncoder
 from batdl.nets.power_law import PowerLawHead, bound_excess, log_fade
 from batdl.nets.scaling import Standardize

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from batdl.errors import BatdlError
+from batdl.estimators.regressors import cv_folds
 from batdl.models.liu2021.convex import ConvexProblem
-from batdl.models.regressors import cv_folds
 from batdl.training.context import Context
 
 _FITS_AT_ONCE = 800  # a limit, so that their arrays stay in the processor's cache

@@ -11,10 +11,10 @@ from batdl.cell import Cell
 from batdl.curves.empirical import EMPIRICAL_MODELS, compare_empirical_models
 from batdl.curves.power_law import LogFades
 from batdl.errors import BatdlError
+from batdl.estimators.regressors import ElasticNet, Fitted, Regressor
 from batdl.features.summary import feature_channels, feature_names, summary_features
 from batdl.models.base import State
 from batdl.models.liu2021.law import Bounds, PowerLawBase
-from batdl.models.regressors import ElasticNet, Fitted, Regressor
 from batdl.plots import Plot, Table
 from batdl.preprocess.labels import Example
 from batdl.training.context import Context

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from batdl.models.base import State
 from batdl.models.remaining_life.correction import MEMBERS, Correction
 from batdl.plots import Lines, Plot, Table
+from batdl.serial import State
 
-_BANDS, _FEWEST_ROWS = 10, 15
+_BANDS, _FEWEST_ROWS = 10, 15  # limits: the points of the plot by age, and the rows for each
 
 
 class HeldOut(NamedTuple):
@@ -68,7 +68,7 @@ def _errors(backtest: Sequence[HeldOut], unit: str) -> Lines:
 def weights_plot(correction: Correction, unit: str) -> Lines:
     shares = zip(MEMBERS, correction.weights.T, strict=True)
     return Lines(
-        "Stacking weights",
+        "Weights of the members",
         f"Age at the forecast ({unit})",
         "Share of the forecast",
         {name: (correction.ages, each) for name, each in shares},

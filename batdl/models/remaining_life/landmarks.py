@@ -7,15 +7,14 @@ two landmarks is forecast by both, so that its forecast moves smoothly as it age
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from batdl.features.trends import Features
-from batdl.models.base import State
-from batdl.models.ensemble.encoding import Encoder, take
-from batdl.models.ensemble.member import Member, spread_over
-from batdl.models.remaining_life.rows import STEP, Rows
+from batdl.estimators.member import Member, evenly_by_target
+from batdl.features.arrays import Features, take
+from batdl.features.blocks import Encoder
+from batdl.models.remaining_life.rows import STEP, TrainingRows
+from batdl.serial import State
 from batdl.training.context import Context
 
 SPACING = STEP**2
@@ -23,9 +22,9 @@ SPACING = STEP**2
 
 # A prior: a process counts for nothing up to the first number of finished protocols, and fully
 # from the second on.
-_GROUPS = (8, 20)
+_PROTOCOLS = (8, 20)
 _MOST_CELLS = 400  # a limit on time
-_MOST_FACTOR = 2.5  # a limit: on how far a process may move log(life / age)
+_MOST_FACTOR = 2.5  # a limit on moving log(life / age), so that no life lies before the age
 
 
 def nearness(ages: np.ndarray, landmark: float) -> np.ndarray:
@@ -42,25 +41,20 @@ class Landmark:
     fit: State
     weight: float
 
-    @cached_property
-    def encoder(self) -> Encoder:
-        return Encoder(self.training)
-
     def correction(self, process: Member, features: Features, start: np.ndarray) -> np.ndarray:
-        """What it adds to each row's log(life / age)."""
+        """What it adds to each row's log(life / age), which is `start` without it."""
         share = self.weight * nearness(features["age"][:, 0], self.age)
         if (rows := share > 0).any():
             near = take(features, rows)
-            ratio = process.predict(self.fit, self.encoder.guarded(near)) - np.log(
-                near["age"][:, 0]
-            )
+            blocks = Encoder(self.training, process.blocks_read).encode(near)
+            ratio = process.predict(self.fit, blocks) - np.log(near["age"][:, 0])
             least, most = start[rows] / _MOST_FACTOR, start[rows] * _MOST_FACTOR
             share[rows] *= np.clip(ratio, least, most) - start[rows]
         return share
 
 
 def fit_landmark(
-    process: Member, age: float, rows: Rows, used: np.ndarray, groups: np.ndarray
+    process: Member, age: float, rows: TrainingRows, used: np.ndarray, groups: np.ndarray
 ) -> list[Landmark]:
     """A landmark for each of the (fits, cells) choices of cells; none if too few have finished.
 
@@ -72,11 +66,11 @@ def fit_landmark(
     own = order[np.unique(rows.cell[order], return_index=True)[1]]  # each cell's nearest row
     own = own[(rows.log_life[own] > np.log(age)) & (rows.weight[own] > 1e-3)]
     finished = rows.cell[own[rows.finished[own]]]
-    trust = float(np.interp(len(set(groups[finished])), _GROUPS, [0.0, 1.0]))
-    if not trust or not used[:, finished].any(axis=1).all():
+    weight = float(np.interp(len(set(groups[finished])), _PROTOCOLS, [0.0, 1.0]))
+    if not weight or not used[:, finished].any(axis=1).all():
         return []
-    chosen = rows[spread_over(own, rows.log_life, _MOST_CELLS)]
-    blocks, weights = Encoder(chosen.features).guarded(chosen.features), chosen.weight
-    fits = process.fit(blocks, chosen.log_life, weights * used[:, chosen.cell], Context())
-    trust *= float(weights.mean())  # it knows no better than the lives that it was given
-    return [Landmark(age, chosen.features, each, trust) for each in fits]
+    chosen = rows[evenly_by_target(own, rows.log_life, _MOST_CELLS)]
+    blocks = Encoder(chosen.features, process.blocks_read).encode(chosen.features)
+    fits = process.fit(blocks, chosen.log_life, chosen.weight * used[:, chosen.cell], Context())
+    weight *= float(chosen.weight.mean())  # it is no surer than its labels
+    return [Landmark(age, chosen.features, each, weight) for each in fits]

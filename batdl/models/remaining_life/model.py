@@ -11,46 +11,47 @@ import numpy as np
 
 from batdl.cell import CAPACITY_CURVE, Cell
 from batdl.errors import BatdlError
+from batdl.estimators.gaussian_process import GaussianProcess
+from batdl.estimators.member import Member
+from batdl.estimators.shapley import shapley_values
+from batdl.features.arrays import Features, take
 from batdl.features.covariates import Covariates
 from batdl.features.curve_shape import reading_offsets
-from batdl.features.trends import Features
+from batdl.features.groups import feature_groups
+from batdl.features.history import CURVE_SHAPE, history
+from batdl.features.quantities import quantities
 from batdl.forecast import Forecast
-from batdl.models.base import State
 from batdl.models.campaign import CampaignModel
 from batdl.models.campaign_transformer.context import ContextCells
 from batdl.models.campaign_transformer.curves import forecast_of
 from batdl.models.campaign_transformer.network import PRETRAINED, Network, widened
-from batdl.models.ensemble.drivers import shapley_values, topics_of
-from batdl.models.ensemble.encoding import take
-from batdl.models.ensemble.gaussian_process import GaussianProcess
-from batdl.models.ensemble.member import Member
-from batdl.models.histories import merged, pack, unpack
+from batdl.models.histories import merged, pack, thinned, unpack
 from batdl.models.remaining_life import explain
-from batdl.models.remaining_life.correction import Correction
-from batdl.models.remaining_life.history import CURVE_SHAPE, history, kept
-from batdl.models.remaining_life.interval import NEW_BATCH_ERROR, Spread
+from batdl.models.remaining_life.forests import network_ratio
+from batdl.models.remaining_life.inputs import SnapshotMaker
+from batdl.models.remaining_life.interval import NEW_BATCH_ERROR
 from batdl.models.remaining_life.learning import Learned, Settings, learn
-from batdl.models.remaining_life.peers import Peers
-from batdl.models.remaining_life.pooled import network_ratio
-from batdl.models.remaining_life.reading import Reader
 from batdl.models.whole_record import WholeRecordModel
 from batdl.plots import Plot
 from batdl.preprocess.labels import Example, failed_suddenly
+from batdl.preprocess.memo import remembered
 from batdl.preprocess.repair import repair
+from batdl.serial import State
 from batdl.training.context import Context
 from batdl.uncertainty.calibration import require_folds
 
+# Limits for a warning. It withholds the advice to stop, so only a plain outlier gets one.
+_WATCHED_FEATURES = ("first_capacity", "fade", "channel_level")
+_RANGE_MARGIN = 0.75  # of the range that training cells of a like age span
+_FEWEST_PEERS = 8  # such cells
+
 
 def _default_process() -> Member:
-    covariates = ["conditions", "channel_level", "channel_rate", "channel_late_rate"]
+    covariates = ["conditions", "channel_level", "channel_rate"]
     return GaussianProcess(
         power=-0.4,
-        linear=["curve_rate", "shape_contrast", "runways", "capacity", "fade", *covariates],
-        local=[
-            *("curve_pace", "curve_pattern", "curve_bend", "shape_curvature"),
-            *("first_shape_contrast", "fade+recent_fade", "fade_bend+opening_fade", "rise"),
-            *("first_capacity", "runways", *covariates[:2], "channel_rate+channel_late_rate"),
-        ],
+        linear=["curve_rate", "linear_eol", "capacity", "fade", *covariates],
+        local=["curve_rate", "shape_curvature", "fade", "fade_acceleration", "rise", *covariates],
     )
 
 
@@ -62,7 +63,7 @@ class RemainingLife(WholeRecordModel, CampaignModel):
 
     Attributes:
         weights: The network's: `pretrained`, or the folder of a saved `campaign_transformer`.
-        folds: Of the cross-validation that sets the stacking weights and the interval.
+        folds: Of the cross-validation that sets the members' weights and the interval.
         trees: In the regression's forest.
         process: The regressor of log life at each landmark age.
     """
@@ -138,8 +139,10 @@ class RemainingLife(WholeRecordModel, CampaignModel):
         view = super().view(cell)
         if CAPACITY_CURVE not in view:
             return view
-        curves = view[CAPACITY_CURVE]
-        early = curves.rows(np.arange(len(curves)) < self.early_cycles)
+        curves, count = view[CAPACITY_CURVE], self.early_cycles
+        if len(curves) <= count:
+            return view
+        early = remembered(curves, count, lambda: curves.rows(np.arange(len(curves)) < count))
         return replace(view, channels={**view.channels, CAPACITY_CURVE: early})
 
     def _fit(self, train: list[Example], val: list[Example], context: Context) -> None:
@@ -159,20 +162,22 @@ class RemainingLife(WholeRecordModel, CampaignModel):
             raw = unrepaired.get(example)
             return prepared(raw.until(age)) if raw else example.cell.until(age)
 
-        unrepaired = {kept(prepared(e.cell), e.fade.life, self.eol_fraction): e.cell for e in new}
+        unrepaired = {
+            thinned(prepared(e.cell), e.fade.life, self.eol_fraction): e.cell for e in new
+        }
         everyone = sorted(merged(earlier, list(unrepaired)), key=lambda each: each.cell.cell_id)
         self._histories = pack(everyone)
         self._covariates = Covariates.of([each.cell.without([CURVE_SHAPE]) for each in everyone])
-        self._reader = self._reader_of(everyone)
+        self._snapshots = self._snapshot_maker(everyone)
         settings = Settings(self.folds, self.trees, self.process, self.early_cycles)
         self._learned, self._unstarted = learn(
-            everyone, self._reader, settings, as_it_stood, context
+            everyone, self._snapshots, settings, as_it_stood, context
         )
         return everyone
 
-    def _reader_of(self, examples: Sequence[Example]) -> Reader:
+    def _snapshot_maker(self, examples: Sequence[Example]) -> SnapshotMaker:
         context, curves = ContextCells(examples, self.eol_fraction), self._offsets_V is not None
-        return Reader(self._network, context, self._covariates, self.eol_fraction, curves)
+        return SnapshotMaker(self._network, context, self._covariates, self.eol_fraction, curves)
 
     def _log_life_ratio(self, features: Features) -> np.ndarray:
         if self._learned.correction is None:
@@ -181,7 +186,7 @@ class RemainingLife(WholeRecordModel, CampaignModel):
 
     def _predict_running(self, cells: list[Cell]) -> list[Forecast]:
         cells = [history(cell, self._offsets_V) for cell in cells]
-        now = self._reader.now(cells)
+        now = self._snapshots.now(cells)
         quantiles = self._learned.quantiles(now, self.process)
         if self._learned.correction is not None:  # the network alone reads the batch itself
             facts = zip(self._histories["facts"], self._histories["lives"], strict=True)
@@ -196,21 +201,26 @@ class RemainingLife(WholeRecordModel, CampaignModel):
 
     def _explained(self, forecasts: Sequence[Forecast], features: Features) -> list[Forecast]:
         """The forecasts with their drivers, and with a warning where a cell is unlike its peers."""
-        extrapolated, peers = not self.n_finished, self._learned.peers
-        if peers is None:
+        extrapolated, ranges, sample = (
+            not self.n_finished,
+            self._learned.ranges,
+            self._learned.sample,
+        )
+        if ranges is None or sample is None:
             return [replace(each, extrapolated=extrapolated) for each in forecasts]
-        topics = topics_of(peers.middle, peers.log_life, self._covariates)
-        typical = peers.typical(features["age"][:, 0])
-        drivers = shapley_values(self._log_life_ratio, features, typical, topics)
-        channels, unit = self._covariates.channels, self.domain.age_unit
+        inputs = {name: sample[name] for name in features}
+        groups = feature_groups(inputs, sample["log_life"][:, 0], self._covariates)
+        typical = ranges.typical(features["age"][:, 0])
+        drivers = shapley_values(self._log_life_ratio, features, typical, groups)
+        named = quantities(self._covariates.channels, self.domain.age_unit)
+        watched = [each for each in named if each.feature in _WATCHED_FEATURES]
+        warnings = [
+            ranges.warning(take(features, slice(r, r + 1)), watched, _RANGE_MARGIN, _FEWEST_PEERS)
+            for r in range(len(forecasts))
+        ]
         return [
-            replace(
-                forecast,
-                extrapolated=extrapolated,
-                out_of_domain=peers.warning(take(features, slice(row, row + 1)), channels, unit),
-                drivers={topic: float(values[row]) for topic, values in drivers.items()},
-            )
-            for row, forecast in enumerate(forecasts)
+            replace(forecast, extrapolated=extrapolated, out_of_domain=warning, drivers=own)
+            for forecast, warning, own in zip(forecasts, warnings, drivers, strict=True)
         ]
 
     def _state(self) -> State:
@@ -220,10 +230,5 @@ class RemainingLife(WholeRecordModel, CampaignModel):
     def _restore(self, state: State) -> None:
         self._offsets_V, self._histories = state["offsets_V"], state["histories"]
         self._network = Network(**state["network"])
-        self._reader = self._reader_of(unpack(self._histories, self.eol_fraction))
-        self._learned = Learned(
-            state["peers"] and Peers(**state["peers"]),
-            state["correction"] and Correction.restored(state["correction"]),
-            state["spread"] and Spread(**state["spread"]),
-            state["backtest"],
-        )
+        self._snapshots = self._snapshot_maker(unpack(self._histories, self.eol_fraction))
+        self._learned = Learned.restored(state)

@@ -8,26 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from batdl.cell import CAPACITY
-from batdl.features.trends import Features
-from batdl.models.ensemble.encoding import take
+from batdl.features.arrays import Features, take
 from batdl.preprocess.labels import Example
 
 STEP = 2**0.25
-"""The ratio of one age to the next."""
+"""A limit on time: the ratio of one age to the next."""
 
 _YOUNGEST = 0.02  # a limit: of the median record's length
 _FEWEST_ROWS = 8  # a limit: of a record of every cycle, for its slopes to be more than noise
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class TrainingRows:
     """Each attribute has a row for each (cell, age).
 
     Attributes:
-        features: Those of a `Reading`.
+        features: Those of `Snapshots`.
         cell: Its place among the training cells.
-        log_life: A running cell's is the network's forecast from all of its record, which knows
-            more than the forecast at the row's age. So the first cells to die do not stand for all.
+        log_life: A running cell's is the network's forecast from its whole record.
         weight: One for a finished cell, and less as a running cell's life is less certain.
     """
 
@@ -46,9 +44,9 @@ class Rows:
         """log(life / age), which the regressions predict."""
         return np.asarray(np.maximum(self.log_life - np.log(self.age), 1e-4))
 
-    def __getitem__(self, keep: np.ndarray) -> Rows:
+    def __getitem__(self, keep: np.ndarray) -> TrainingRows:
         parts = self.cell, self.log_life, self.weight, self.finished
-        return Rows(take(self.features, keep), *(each[keep] for each in parts))
+        return TrainingRows(take(self.features, keep), *(each[keep] for each in parts))
 
 
 def age_grid(examples: Sequence[Example], anchor: float) -> np.ndarray:

@@ -194,10 +194,10 @@ class MeasuredChargesModel(ChargingModel):
                 view = replace(view, notes=(*view.notes, note))
         return view
 
-    def shortcomings(self, view: Cell) -> list[str]:
+    def reasons_to_refuse(self, view: Cell) -> list[str]:
         if view.notes and not view.channels:
             return ["it has no whole charge"]
-        return super().shortcomings(view)
+        return super().reasons_to_refuse(view)
 
     def check(self, cell: Cell) -> list[str]:
         reasons = super().check(cell)

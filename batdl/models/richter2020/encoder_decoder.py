@@ -102,8 +102,8 @@ class EncoderDecoderModel(MeasuredChargesModel):
         )
         return EncoderDecoderTask(net)
 
-    def shortcomings(self, view: Cell) -> list[str]:
-        if reasons := super().shortcomings(view):
+    def reasons_to_refuse(self, view: Cell) -> list[str]:
+        if reasons := super().reasons_to_refuse(view):
             return reasons
         cycles = view[PROFILE_TIME].cycle
         if not np.any((cycles >= 1) & (cycles <= self.max_cycles)):

@@ -81,7 +81,7 @@ class StatefulForecaster(ChargingModel):
         note = f"its protocol names no currents, so the charge of cycle {first} is its plan"
         return replace(charges.until(first), notes=(note,))
 
-    def shortcomings(self, view: Cell) -> list[str]:
+    def reasons_to_refuse(self, view: Cell) -> list[str]:
         if view.channels or named_rates(view.protocol) is not None:
             return []
         return [

@@ -24,9 +24,7 @@ from batdl.uncertainty.calibration import NORMAL_BOUND
 
 log = logging.getLogger(__name__)
 
-# In log life, before any cell is seen: a campaign's shared error, and a cell's own.
-_SHIFT, _SCATTER = 0.1, 0.1
-_PRIOR_CELLS = 4  # what a guess of the scatter is worth
+_PRIOR_CELLS = 4  # a prior: the model's own interval is worth the errors of so many cells
 
 
 def adapt(model: Model, cells: Iterable[Cell]) -> Adapted:
@@ -55,16 +53,8 @@ def adapt(model: Model, cells: Iterable[Cell]) -> Adapted:
     return adapted.fit_examples(examples, [], Context())
 
 
-def _shift_of_version_1(errors: np.ndarray) -> tuple[float, float]:
-    """The shift and its variance, which saved models of version 1 did not store."""
-    mean = float(errors.mean())
-    chance = _pooled_variance(errors, _SCATTER) / len(errors)
-    prior = (_SHIFT**2 + mean**2) / 2
-    trust = prior / (prior + chance)
-    return trust * mean, trust * chance
-
-
 def _pooled_variance(errors: np.ndarray, guess: float) -> float:
+    """The errors' variance, pooled with a guess of their standard deviation."""
     squares = _PRIOR_CELLS * guess**2 + float(np.sum((errors - errors.mean()) ** 2))
     return squares / (_PRIOR_CELLS + len(errors) - 1)
 
@@ -113,19 +103,19 @@ class Adapted(Wrapper):
         self._lives = np.array([each.life for each in train])
         self._errors = np.log(self._lives / [f.life for f in self.model.predict_views(views)])
         self._shift = batch_shift(self._errors)
-        self.meet(views)
+        self.extend_domain(views)
         trained = self.model.domain
         self._domain = replace(trained, simulated=trained.simulated or self.domain.simulated)
 
     def _predict(self, cells: list[Cell]) -> list[Forecast]:
-        doubt, forecasts = self._shift[1], []
+        shift_variance, forecasts = self._shift[1], []
         for forecast in self.model.predict_views(cells):
             moved = self._moved(
                 forecast, max(forecast.life * self.factor, self._pivot(forecast) + 2.0)
             )
             if forecast.life_high is not None:
                 claimed = float(np.log(forecast.life_high / forecast.life)) / NORMAL_BOUND
-                variance = _pooled_variance(self._errors, claimed) + doubt
+                variance = _pooled_variance(self._errors, claimed) + shift_variance
                 moved = self._with_interval(moved, NORMAL_BOUND * variance**0.5)
             forecasts.append(moved)
         return forecasts
@@ -155,4 +145,4 @@ class Adapted(Wrapper):
     def _restore(self, state: State) -> None:
         self.model.restore(state["model"])
         self._ids, self._lives, self._errors = state["ids"], state["lives"], state["errors"]
-        self._shift = state.get("shift") or _shift_of_version_1(self._errors)
+        self._shift = state["shift"]

@@ -17,10 +17,10 @@ from batdl.preprocess.labels import Fade
 
 
 @runtime_checkable
-class Meets(Protocol):
+class ExtendsDomain(Protocol):
     """A model that warns of unfamiliar cells, and can be told that some no longer are."""
 
-    def meet(self, views: Sequence[Cell]) -> None: ...
+    def extend_domain(self, views: Sequence[Cell]) -> None: ...
 
 
 @dataclass(kw_only=True, eq=False)
@@ -69,15 +69,15 @@ class Wrapper(Model):
     def view(self, cell: Cell) -> Cell:
         return self.model.view(cell)
 
-    def shortcomings(self, view: Cell) -> list[str]:
-        return self.model.shortcomings(view)
+    def reasons_to_refuse(self, view: Cell) -> list[str]:
+        return self.model.reasons_to_refuse(view)
 
     def check(self, cell: Cell) -> list[str]:
         return self.model.check(cell)
 
-    def meet(self, views: Sequence[Cell]) -> None:
-        if isinstance(self.model, Meets):
-            self.model.meet(views)
+    def extend_domain(self, views: Sequence[Cell]) -> None:
+        if isinstance(self.model, ExtendsDomain):
+            self.model.extend_domain(views)
 
     def _aligned(self, view: Cell) -> Cell:
         return view  # the model inside puts curves on its own grid

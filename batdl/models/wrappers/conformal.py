@@ -78,7 +78,9 @@ class Conformal(Wrapper):
             held = [
                 each
                 for each, own in zip(train, fold, strict=True)
-                if own == index and each.fade.life is not None and not twin.shortcomings(each.cell)
+                if own == index
+                and each.fade.life is not None
+                and not twin.reasons_to_refuse(each.cell)
             ]
             forecasts = twin.predict_views([each.cell for each in held])
             errors += [np.log(f.life / each.life) for f, each in zip(forecasts, held, strict=True)]

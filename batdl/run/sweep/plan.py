@@ -9,6 +9,7 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
+from batdl.compat.ensemble.settings import with_keys_added
 from batdl.compat.studies import EarlierStudy
 from batdl.errors import BatdlError
 from batdl.run.config import Setup, short_errors
@@ -42,10 +43,13 @@ class Plan:
         if self.objective in ("coverage", "n_cells"):
             raise BatdlError(f"A study minimises an error, and {self.objective} is none.")
 
+    def config_of(self, overrides: Sequence[str]) -> DictConfig:
+        return self.compose(with_keys_added(overrides))
+
     def setup(self, point: Point) -> Setup:
         """The setup of the trial at this point."""
         with short_errors():
-            config = self.compose(words := self.space.overrides(point))
+            config = self.config_of(words := self.space.overrides(point))
             setup = Setup.of(config, config.hydra)
             if self.earlier:
                 return replace(setup, config=self.earlier.trial_config(setup.config, words))

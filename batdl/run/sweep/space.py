@@ -21,6 +21,7 @@ from optuna.distributions import (
 )
 from optuna.trial import FrozenTrial, Trial
 
+from batdl.compat.ensemble.settings import as_typed
 from batdl.errors import BatdlError
 
 Point = dict[str, Any]
@@ -41,7 +42,7 @@ class Space:
     @classmethod
     def parse(cls, params: Mapping[str, Any], arguments: Sequence[str]) -> Space:
         """The sweep config's `params`, which the command line's overrides add to or replace."""
-        words = [*(f"{key}={value}" for key, value in params.items()), *arguments]
+        words = [*(f"{key}={value}" for key, value in params.items()), *as_typed(arguments)]
         latest = {o.key_or_group: o for o in OverridesParser.create().parse_overrides(words)}
         varied = [override for override in latest.values() if override.is_sweep_override()]
         for override in varied:

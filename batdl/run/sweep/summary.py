@@ -38,7 +38,7 @@ def summarise_study(plan: Plan) -> None:
     best = plan.setup(study.best_params)
     train = f"batdl train --config-dir {shlex.quote(str(folder))} --config-name best"
     train = python_path_for(OmegaConf.to_container(best.config)) + train
-    folders = config_folders(plan.compose(plan.space.overrides({})).hydra.runtime.config_sources)
+    folders = config_folders(plan.config_of(plan.space.overrides({})).hydra.runtime.config_sources)
     write_text(folder / "best.yaml", _config_file(best, train, folders))
     frame = study.trials_dataframe(("number", "state", "value", "params", "duration"))
     frame = frame.assign(simulated=True) if simulated else frame

@@ -14,8 +14,7 @@ CHECK_UPS = {"every": 37.5, "unit": "days"}
 
 
 def ensemble(*overrides):
-    words = "early_cycles=60", "model.members.pairs=null", "model.members.trees_all.trees=8"
-    return batdl.create_model("ensemble", *quick("ensemble"), *overrides, *words)
+    return batdl.create_model("ensemble", *quick("ensemble"), *overrides, "early_cycles=60")
 
 
 def mape(model, cells):

@@ -193,7 +193,7 @@ def test_identical_cells_give_their_own_life(demo):
     ("override", "words"),
     [
         ("model.folds=1", "folds must be"),
-        ("model.members.trees.inputs=[colour]", "Choose from: first_capacity"),
+        ("model.members.process_all.local=[colour]", "Choose from: first_capacity"),
         ("model.members.trees.trees=0", "positive whole number"),
         ("model.members.trees.near=-1", "zero or more"),
         ("+model.members.extra=3", "model.members.extra"),
@@ -205,8 +205,8 @@ def test_bad_settings_are_named(override, words):
 
 
 def test_a_member_can_be_switched_off(demo):
-    model = batdl.create_model("ensemble", "model.members.pairs=null", "model.folds=2")
-    assert "pairs" not in [row[0] for row in model.fit(demo[:6]).plots()[1].rows]
+    model = batdl.create_model("ensemble", "model.members.linear_pattern=null", "model.folds=2")
+    assert "linear_pattern" not in [row[0] for row in model.fit(demo[:6]).plots()[1].rows]
 
 
 def test_it_beats_seversons_discharge_model_on_the_primary_cells(on_real_cells):

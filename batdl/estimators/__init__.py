@@ -1,0 +1,1 @@
+"""Regressors on arrays, and what fits and explains them. They know no `Cell`."""
