@@ -13,7 +13,7 @@ from batdl.console import print_table, show_log
 from papers.runner import Runner
 
 PAPERS = ("han2024", "liu2021", "yao2022", "chapman2023", "richter2020")
-OURS = ("ensemble", "campaigns", "benchmark", "remaining_life", "small_labs", "replay")
+OURS = ("ensemble", "campaigns", "benchmark", "remaining_life", "small_labs", "replay", "ablation")
 ALIASES = {"extrapolation": "small_labs"}  # its stages before the first death
 
 

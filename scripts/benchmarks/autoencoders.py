@@ -16,7 +16,7 @@ import batdl
 from batdl.datamodules.series import SeriesDataModule
 from batdl.features.series import SERIES
 from batdl.models.yao2022 import AutoencoderModel
-from batdl.nets.autoencoder import GRUAutoencoders, StackedGRU, StackedLinear
+from batdl.nets.autoencoder import ChannelwiseGRU, ChannelwiseLinear, GRUAutoencoders
 from batdl.training.context import Context, Hardware
 from batdl.training.fit import train_task
 from batdl.training.task import Training
@@ -80,20 +80,20 @@ def _train(net: nn.Module, series: Tensor, plan: Training) -> float:
     return mse_loss(net(series), series).item()
 
 
-def _weights(stacked: StackedLinear, channel: int, suffix: str = "") -> dict[str, Tensor]:
+def _weights(stacked: ChannelwiseLinear, channel: int, suffix: str = "") -> dict[str, Tensor]:
     return {
         f"weight{suffix}": stacked.weight[channel],
         f"bias{suffix}": stacked.bias[channel, :, 0],
     }
 
 
-def _linear(stacked: StackedLinear, channel: int) -> nn.Linear:
+def _linear(stacked: ChannelwiseLinear, channel: int) -> nn.Linear:
     layer = nn.Linear(stacked.weight.shape[2], stacked.weight.shape[1])
     layer.load_state_dict(_weights(stacked, channel))
     return layer
 
 
-def _gru(stacked: StackedGRU, channel: int) -> nn.GRU:
+def _gru(stacked: ChannelwiseGRU, channel: int) -> nn.GRU:
     layer = nn.GRU(stacked.input.weight.shape[2], stacked.hidden.weight.shape[2], batch_first=True)
     layer.load_state_dict(
         _weights(stacked.input, channel, "_ih_l0") | _weights(stacked.hidden, channel, "_hh_l0")
