@@ -33,13 +33,13 @@ def fit_fade_rate_curve(
     span, loss = cycles_on[-1], start_Ah - levels_Ah[-1]
     steady = min(rate * span, loss)  # m_0 alone must not end the cell before its predicted life
 
-    def capacity(n: np.ndarray, growth: float) -> np.ndarray:
+    def capacity(n: np.ndarray, exponent: float) -> np.ndarray:
         share = np.minimum(n / span, 2.0)
-        late = np.expm1(growth * share) / np.expm1(growth) if abs(growth) > 1e-9 else share
+        late = np.expm1(exponent * share) / np.expm1(exponent) if abs(exponent) > 1e-9 else share
         return np.asarray(start_Ah - steady * share - (loss - steady) * late)
 
     best = minimize_scalar(
-        lambda growth: np.sum((capacity(cycles_on, growth) - levels_Ah) ** 2),
+        lambda exponent: np.sum((capacity(cycles_on, exponent) - levels_Ah) ** 2),
         bounds=_EXPONENTS,
         method="bounded",
         options={"xatol": 1e-6},

@@ -5,7 +5,9 @@ import functools
 import numpy as np
 import pytest
 
-from batdl.cell import Channel
+import batdl
+from batdl.cell import CAPACITY, Channel
+from batdl.features.curve_shape import reading_offsets
 from batdl.features.history import capacity_features
 from batdl.models.ensemble.model import Ensemble
 from batdl.models.remaining_life import RemainingLife, learning
@@ -27,6 +29,19 @@ def score(model, case, name):
 
 
 whole = functools.cache(score)
+MEASURED = {}
+
+
+def measured_once(model, cell, offsets_V, measure=Ensemble._features_of):
+    """No part changes the features of Severson's cells, and they take most of a fit's time."""
+    if offsets_V is None or model._covariates.conditions:
+        return measure(model, cell, offsets_V)
+    if "offsets" not in MEASURED:
+        MEASURED["offsets"] = reading_offsets(batdl.load_data("severson"))
+    key = cell.cell_id, float(cell[CAPACITY].values.sum())
+    if key not in MEASURED:
+        MEASURED[key] = measure(model, cell, MEASURED["offsets"])
+    return MEASURED[key]
 
 
 @pytest.mark.parametrize("part", SCORED, ids=lambda part: part.name)
@@ -35,6 +50,7 @@ def test_the_score_is_worse_without_it(part, mirror, monkeypatch):
     monkeypatch.setattr(Ensemble, "_drivers", lambda self, features, rows: [{}] * len(rows))
     monkeypatch.setattr(RemainingLife, "_explained", lambda self, forecasts, _: forecasts)
     monkeypatch.setattr(learning, "_backtest_ages", lambda example: [])
+    monkeypatch.setattr(Ensemble, "_features_of", measured_once)
     before = whole(part.model, part.case, part.score)
     with part.taken_out():
         assert score(part.model, part.case, part.score) > 1.01 * before
