@@ -46,7 +46,7 @@ from batdl.uncertainty.ranges import FeatureRanges
 log = logging.getLogger(__name__)
 
 # Limits for a warning. A range of n cells falls short of the true one by about 1 / n of its width,
-# and these margins warn of about one ordinary cell in twenty (`scripts/reproduce.py campaigns`).
+# and these margins warn of about one ordinary cell in twenty (`scripts/reproduce.py ensemble`).
 _RANGE_MARGIN = 10  # over the number of training cells, as a share of a feature's range
 _LIFE_MARGIN = 1.15  # a factor on the training lives
 
@@ -91,7 +91,9 @@ class Ensemble(CampaignModel):
 
     def view(self, cell: Cell) -> Cell:
         view = super().view(cell)
-        if CAPACITY in view and len(rows := find_rests(view[CAPACITY], view.nominal_Ah)):
+        if CAPACITY not in view:
+            return view
+        if len(rows := find_rests(view[CAPACITY], view.nominal_Ah, view.age_unit)):
             where = list_cycles(view[CAPACITY].cycle[rows], view.age_unit)
             note = f"took out the jump in capacity, as after a rest, at {where}"
             return replace(view, notes=(*view.notes, note))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import batdl
-from batdl.cell import CAPACITY, Cell
+from batdl.cell import CAPACITY, Cell, Channel
 from tests.campaigns import lab_cell, lab_cells, law_life
 from tests.support import assert_same_forecasts, quick
 
@@ -111,3 +111,11 @@ def test_life_from_the_initial_capacity_ignores_the_nominal_one(cells):
     relabelled = replace(cells[31], nominal_Ah=2.6)
     assert model.fade(relabelled).life == pytest.approx(ensemble().fade(cells[31]).life, rel=0.01)
     assert_same_forecasts(model.predict([cells[31]]), model.predict([relabelled]))
+
+
+def test_no_rest_is_reported_among_check_ups_since_none_is_taken_out():
+    days = np.arange(0, 60, 2.0)
+    capacity = Channel(days, 2 - 1e-3 * days + 0.02 * (days >= 30))
+    cell = Cell("c", 2.0, {CAPACITY: capacity}, age_unit="days")
+    assert not ensemble().view(cell).notes
+    assert "as after a rest" in ensemble().view(replace(cell, age_unit="EFC")).notes[0]
