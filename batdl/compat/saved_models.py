@@ -1,4 +1,4 @@
-"""Migrating the settings and the state of a model that was saved before version 4."""
+"""Migrating the settings and the state of a model that was saved in an earlier version."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ _ENSEMBLE_KEYS = {
     "votes": "by_member",
 }
 CURVE_GROUPS = ["curve_pace", "curve_pattern+shape+shape_contrast"]
-"""What the forests of `remaining_life` read of the discharge curves."""
+"""What the forests of `remaining_life` read of the discharge curves, before version 4."""
+
+LEVELS = ["first_capacity", "level", "capacity"]
+"""The features that they read as they are, before version 5."""
 
 
 def migrated(settings: State, state: State, version: int) -> tuple[State, State]:
@@ -38,6 +41,8 @@ def migrated(settings: State, state: State, version: int) -> tuple[State, State]
         settings, learned = settings | {"model": inner}, learned | {"model": inner_state}
         if name == "Adapted" and "shift" not in learned:
             learned["shift"] = _shift_of_version_1(learned["errors"])
+    elif version == 4:
+        learned = _version_4(learned)
     elif name == "Ensemble":
         settings = settings | {"_target_": "batdl.catalog.EnsembleVersion3"}
         learned = _ensemble(learned, settings["members"])
@@ -48,6 +53,14 @@ def migrated(settings: State, state: State, version: int) -> tuple[State, State]
     if "unstarted" in state:
         state = state | {"unstarted": _renamed(state["unstarted"], _KEYS)}
     return settings, state | {"learned": learned}
+
+
+def _version_4(learned: State) -> State:
+    if combination := learned.get("combination"):
+        return learned | {"combination": combination | {"most_widening": 1.0}}
+    if correction := learned.get("correction"):
+        return learned | {"correction": correction | {"levels": LEVELS}}
+    return learned
 
 
 def _renamed(value: Any, keys: dict[str, str], dropped: str = "") -> Any:
@@ -75,7 +88,8 @@ def _remaining_life(learned: State) -> State:
     learned["ranges"] = peers
     learned["width_factor"] = spread and {"positions": spread["ages"], "sizes": spread["factors"]}
     if correction := learned.setdefault("correction", None):
-        correction |= {"forests": correction.pop("pooled"), "curve_groups": CURVE_GROUPS}
+        forests = correction.pop("pooled")
+        correction |= {"forests": forests, "curve_groups": CURVE_GROUPS, "levels": LEVELS}
     return learned
 
 

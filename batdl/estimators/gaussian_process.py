@@ -26,7 +26,7 @@ from batdl.training.context import Context
 MOST_CELLS = 160
 """A limit on time: so many cells set the hyperparameters and carry the kernel. All are fitted."""
 
-# Log-normal priors, for a target of unit variance. They keep a fit to a subset cells sensible.
+# Log-normal priors, for a target of unit variance. They keep a fit to a few cells sensible.
 _TREND_VARIANCE, _NOISE_VARIANCE, _LOCAL_VARIANCE, _LOCAL_PRECISION = 0.1, 0.04, 0.2, 0.15
 _PRIOR_WIDTH = 1.5  # their standard deviation
 _LEAST_RELEVANCE = 0.05  # a prior: added to each channel's correlation
@@ -38,7 +38,7 @@ class GaussianProcess(Member):
 
     Attributes:
         linear: The groups of the trend.
-        local: The groups of a Matérn 3/2 kernel, whose effect dies deviation far from the data.
+        local: The groups of a Matérn 3/2 kernel, whose effect dies away far from the data.
     """
 
     linear: Sequence[str] = ()
@@ -97,7 +97,7 @@ class GaussianProcess(Member):
 def _relevance(blocks: Blocks, target: np.ndarray, weights: np.ndarray) -> Blocks:
     """A factor for each of the user's channels, by its correlation with the target.
 
-    A lab may record dozens, and those that tell nothing would drown the subset that do.
+    A lab may record dozens, and those that tell nothing would drown the few that do.
     """
     factors, deviation = {}, target - np.average(target, weights=weights)
     for name in CHANNEL_FEATURES:

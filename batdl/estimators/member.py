@@ -27,6 +27,7 @@ class Member(ABC):
         power: The λ of a Box-Cox transform of life, (life^λ - 1) / λ, which is what the member
             fits. Zero is the logarithm. A negative λ suits scatter that grows faster than life.
         requires: Blocks, if any, of which the cells must have one for the member to be used.
+        unless: Blocks of which the cells must have none.
         near, far: Other names of the two weights, which win where they are given.
     """
 
@@ -34,6 +35,7 @@ class Member(ABC):
     prior_weight_out_of_domain: float = 0.0
     power: float = 0.0
     requires: Sequence[str] = ()
+    unless: Sequence[str] = ()
     near: float | None = None
     far: float | None = None
 
@@ -52,6 +54,11 @@ class Member(ABC):
     def blocks_read(self) -> Sequence[str]:
         """The blocks, or groups of blocks, that it is given. By default, all."""
         return list(known_blocks())
+
+    def suits(self, blocks: Blocks) -> bool:
+        """Whether it is used on cells that have these blocks."""
+        has_required = not self.requires or any(name in blocks for name in self.requires)
+        return has_required and not any(name in blocks for name in self.unless)
 
     @abstractmethod
     def _fit(

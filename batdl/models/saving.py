@@ -17,7 +17,7 @@ from batdl.errors import BatdlError
 from batdl.serial import describe, pack, rebuild, unpack
 
 FORMAT = "batdl-model"
-VERSION = 4
+VERSION = 5
 _FILES = ("model.json", "arrays.safetensors")
 
 

@@ -38,3 +38,10 @@ members:
     power: 0.0
     requires: [curve_rate]
     linear: [curve_rate, fade_acceleration, rise, conditions, channel_rate]
+  linear_capacity:  # it stands in for the three above, where the cells have capacity alone
+    _target_: batdl.catalog.GaussianProcessMember
+    prior_weight: 0.5
+    prior_weight_out_of_domain: 1.0
+    power: 0.0
+    unless: [curve_rate, conditions, channel_level]
+    linear: [first_capacity+rise+capacity+fade+fade_acceleration+linear_eol]

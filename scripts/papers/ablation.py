@@ -20,7 +20,7 @@ from batdl.plots import Table
 from batdl.preprocess.labels import Fade, observed_fade
 from batdl.training.context import Context
 from papers.parts import PARTS
-from papers.perturbations import PERTURBATIONS
+from papers.perturbations import PERTURBATIONS, scaled
 from papers.runner import Runner
 
 SEEDS = (200, 201, 202)  # not those of the reported figures, nor those of the design
@@ -49,7 +49,13 @@ def _at_random(cells: Sequence[Cell], seed: int) -> list[splits.Fold]:
     return [fold for draw in range(5) for fold in splits.random(cells, 5 * seed + draw, val=0)]
 
 
+def _recovering(cell: Cell) -> Cell:
+    """Capacity gains 0.5% from cycle 360 to 400, as when a chamber warms."""
+    return scaled(cell, lambda cycle: np.interp(cycle, [360, 400], [1, 1.005]))
+
+
 _ISU, _STROEBL = ("early_cycles=25",), ("early_cycles=120", "eol_fraction=0.95")
+_NO_CURVES = ("model.curves=false",)
 CASES = {
     "severson": Case("severson"),
     "hust": Case("hust"),
@@ -58,10 +64,12 @@ CASES = {
     "stroebl": Case("stroebl", _STROEBL),
     "severson, new batch": Case("severson", split=splits.batch_out),
     "severson, 20 cycles": Case("severson", ("early_cycles=20",)),
-    "severson, capacity alone": Case("severson", ("model.curves=false",)),
+    "severson, capacity alone": Case("severson", _NO_CURVES),
     "severson, after storage": Case(
         "severson", change=PERTURBATIONS["storage: 2% lower, half of it recovered"]
     ),
+    "severson, new batch, capacity alone": Case("severson", _NO_CURVES, splits.batch_out),
+    "severson, recovering": Case("severson", age=400, change=_recovering),
     "tju, random": Case("tju", split=_at_random),
     "hust, at 400": Case("hust", age=400),
     "isu, at 70": Case("isu", _ISU, age=70),
@@ -70,7 +78,6 @@ CASES = {
     "severson, 30% dead": Case("severson", training_until=520),
     "hust, 30% dead": Case("hust", training_until=1684),
     "tju, 10% dead": Case("tju", training_until=124),
-    "tju, 30% dead": Case("tju", training_until=210),
     "stroebl, 10% dead": Case("stroebl", _STROEBL, training_until=258),
 }
 

@@ -80,7 +80,13 @@ def _process_all_alone(members: dict[str, Any], *arguments: Any) -> Any:
 
 
 def _usual_error(self: Any, by_member: np.ndarray, novelty: np.ndarray) -> np.ndarray:
-    return self.error.at(np.exp(self.log_life(by_member, novelty)))
+    usual = self.error.at(np.exp(self.log_life(by_member, novelty)))
+    return usual * np.clip(novelty, 1, self.most_widening)
+
+
+def _not_widened(self: Any, by_member: np.ndarray, novelty: np.ndarray) -> np.ndarray:
+    usual = self.error.at(np.exp(self.log_life(by_member, novelty)))
+    return np.hypot(usual, by_member.std(axis=1))
 
 
 def _ensemble() -> Iterable[tuple[Any, ...]]:
@@ -88,6 +94,8 @@ def _ensemble() -> Iterable[tuple[Any, ...]]:
     yield "member `process_all`", "stroebl", _member("process_all")
     yield "member `linear_pattern`", "severson, new batch", _member("linear_pattern")
     yield "member `linear_relative`", "severson, after storage", _member("linear_relative")
+    capacity_alone = "severson, new batch, capacity alone"
+    yield "member `linear_capacity`", capacity_alone, _member("linear_capacity")
     for block, case in {
         "curve_rate": "severson",
         "curve_pattern": "severson, new batch",
@@ -123,6 +131,12 @@ def _ensemble() -> Iterable[tuple[Any, ...]]:
         score,
     )
     yield (
+        "widening by novelty",
+        "stroebl",
+        _set(combination.Combination, "scale", _not_widened),
+        score,
+    )
+    yield (
         "the error's scale by life",
         "severson, 20 cycles",
         _set(error_scale, "BANDWIDTH", 1e3),
@@ -147,7 +161,7 @@ def _remaining_life() -> Iterable[tuple[Any, ...]]:
     yield "processes: curves", "severson", _blocks(*blocks.CURVE_BLOCKS)
     yield "processes: capacity", "stroebl, at 150", _blocks(*blocks.CAPACITY_BLOCKS)
     yield "processes: channels and conditions", "isu", _blocks(*blocks.COVARIATE_BLOCKS)
-    yield "processes: waiting for protocols", "tju", _set(landmarks, "_PROTOCOLS", (0, 1))
+    yield "processes: waiting for protocols", "tju", _set(landmarks, "_FEWEST_PROTOCOLS", 0)
     yield (
         "processes: stacking weights",
         "isu, at 70",
@@ -156,7 +170,6 @@ def _remaining_life() -> Iterable[tuple[Any, ...]]:
     yield "trees", "tju", _wrap(forests, "predict_forest", np.zeros_like)
     yield "trees: relative inputs", "stroebl, 10% dead", _columns("relative")
     yield "trees: age and slopes", "stroebl, at 150", _columns("age", "slopes")
-    yield "trees: levels", "tju, 30% dead", _columns("levels")
     yield "trees: channels and conditions", "tju", _columns("covariates")
     yield "trees: curves", "severson, 30% dead", _columns("curves")
     yield "age-free trees", "severson, 30% dead", fallback(0)
@@ -167,7 +180,11 @@ def _remaining_life() -> Iterable[tuple[Any, ...]]:
         _wrap(correction, "known_share", np.ones_like),
     )
     yield "running cells' rows", "severson, 10% dead", _wrap(learning, "_rows", finished_only)
-    yield "the limit on slowing fade", "tju, 10% dead", _set(history, "_LEAST_SLOPE_RATIO", -1e9)
+    yield (
+        "the limit on slowing fade",
+        "severson, recovering",
+        _set(history, "_LEAST_SLOPE_RATIO", -1e9),
+    )
     score = "interval score"
     yield (
         "scaling the interval",

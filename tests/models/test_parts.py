@@ -16,9 +16,9 @@ from batdl.models.remaining_life.rows import TrainingRows
 from papers.ablation import CASES, SEEDS, scores
 from papers.parts import PARTS
 
-# They guard against what these campaigns hardly show, and have their own tests below.
-GUARDS = ("processes: waiting for protocols", "the limit on slowing fade")
-SCORED = sorted((part for part in PARTS if part.name not in GUARDS), key=lambda part: part.case)
+# Its gain shows over many folds and seeds, and not on one. It has its own test below.
+SLIGHT = "processes: waiting for protocols"
+SCORED = sorted((part for part in PARTS if part.name != SLIGHT), key=lambda part: part.case)
 
 
 def score(model, case, name):
@@ -70,8 +70,8 @@ def rows_at_100(count):
     return TrainingRows(features, cell, np.log(-0.2 / fade[:, 0]), np.ones(count), cell >= 0)
 
 
-@pytest.mark.parametrize(("protocols", "weights"), [(8, []), (14, [0.5]), (24, [1.0])])
-def test_a_process_counts_as_more_protocols_finish(protocols, weights):
+@pytest.mark.parametrize(("protocols", "weights"), [(9, []), (10, [1.0])])
+def test_a_process_waits_for_ten_finished_protocols(protocols, weights):
     used, groups = np.ones((1, 24), bool), np.arange(24) % protocols
     fitted = fit_landmark(RemainingLife().process, 100.0, rows_at_100(24), used, groups)
     assert [each.weight for each in fitted] == weights

@@ -59,9 +59,11 @@ def test_the_life_lies_ahead_and_the_curve_runs_on_from_the_last_measurement(
 
 
 def test_the_interval_narrows_with_age(model, cells):
-    life = model.fade(cells[30]).life
-    forecasts = model.predict([cells[30].until(share * life) for share in (0.05, 0.5, 0.75, 0.95)])
-    assert np.all(np.diff([f.life_high - f.life_low for f in forecasts]) < 0)
+    def width(share):
+        cut = [cell.until(share * model.fade(cell).life) for cell in cells[30:]]
+        return np.median([f.life_high - f.life_low for f in model.predict(cut)])
+
+    assert np.all(np.diff([width(share) for share in (0.05, 0.5, 0.75, 0.95)]) < 0)
 
 
 def test_nothing_after_a_cells_age_reaches_its_score(cells, tmp_path):

@@ -1,6 +1,6 @@
 """Write samples of `ensemble` and `remaining_life`, with and without curves, from simulated cells.
 
-python -m tests.released.make_model_samples tests/released/4/models
+python -m tests.released.make_model_samples tests/released/5/models
 """
 
 import contextlib

@@ -60,8 +60,9 @@ def test_a_study_goes_on(sample):
 
 
 @pytest.mark.parametrize("name", ["ensemble", "adapted", "remaining_life"])
-def test_our_own_models_of_version_4_forecast_what_they_did(name):
-    folder = Path(__file__).parent / "4/models"
+@pytest.mark.parametrize("version", ["4", "5"])
+def test_our_own_models_forecast_what_they_did(version, name):
+    folder = Path(__file__).parent / version / "models"
     (now,) = batdl.load_model(folder / name).predict(batdl.read_store(folder / f"{name}.h5"))
     lives = json.loads((folder / "lives.json").read_text())[name]
     np.testing.assert_allclose([now.life_low, now.life, now.life_high], lives, rtol=2e-3)

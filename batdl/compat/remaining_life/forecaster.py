@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from batdl.compat.saved_models import CURVE_GROUPS
+from batdl.compat.saved_models import CURVE_GROUPS, LEVELS
 from batdl.curves.shape import SHAPE_GRID
 from batdl.estimators.forest import predict_forest
 from batdl.estimators.member import Member
@@ -28,7 +28,8 @@ class Forecaster:
     """The pooled members, stacked by age, with the landmarks' correction."""
 
     def __init__(self, state: State) -> None:
-        self._state, self._columns = state, ForestInputs(state["references"], CURVE_GROUPS)
+        self._state = state
+        self._columns = ForestInputs(state["references"], CURVE_GROUPS, LEVELS)
         self._known = {
             name: ColumnStatistics(x)
             for name, x in _own(self._columns.of(state["references"])).items()

@@ -36,12 +36,14 @@ class Combination:
         error: The mean absolute error in log life, as a function of the forecast life.
         bound: The conformal multiple of `scale` that holds 90% of the errors.
         replicate_factor: The share of that bound which a replicate of a training cell needs.
+        most_widening: The usual error is multiplied by the novelty, held between one and this.
     """
 
     weights: np.ndarray
     error: ErrorScale
     bound: float = 1.0
     replicate_factor: float = 1.0
+    most_widening: float = _NOVELTIES[1]
 
     @classmethod
     def of(
@@ -64,9 +66,10 @@ class Combination:
         return weighted_mean(self.weights, by_member, novelty)
 
     def scale(self, by_member: np.ndarray, novelty: np.ndarray) -> np.ndarray:
-        """The size of error to expect: the usual one at this life, and the members' scatter."""
+        """The size of error to expect: the usual one, widened, and the members' scatter."""
         usual = self.error.at(np.exp(self.log_life(by_member, novelty)))
-        return np.asarray(np.hypot(usual, by_member.std(axis=1)))
+        widening = np.clip(novelty, 1, self.most_widening)
+        return np.asarray(np.hypot(usual * widening, by_member.std(axis=1)))
 
     def half_width(
         self,

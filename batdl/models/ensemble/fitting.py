@@ -55,12 +55,8 @@ def fit_members(
     folds: int,
     context: Context,
 ) -> EnsembleFit:
-    """Fit those members that can read these blocks."""
-    members = {
-        name: each
-        for name, each in members.items()
-        if not each.requires or set(each.requires) & set(blocks)
-    }
+    """Fit those members that suit these blocks."""
+    members = {name: each for name, each in members.items() if each.suits(blocks)}
     member_weights = _normalised_weights(list(members.values()))
     main = list(members.values())[int(np.argmax(member_weights[0]))]
     quiet = replace(context, progress=None)
@@ -92,7 +88,8 @@ def fit_members(
     if replicated.sum() >= _FEWEST_REPLICATES:
         mixed = np.random.default_rng(context.seed).permutation(len(train)) % _REPLICATE_FOLDS
         _, beside = cross_fit(main, blocks, log_life, weights, mixed, quiet.stage("replicates"))
-        scaled = (beside - log_life) / combination.scale(by_member, novelty)
+        in_domain = np.zeros(len(train))
+        scaled = (beside - log_life) / combination.scale(by_member, in_domain)
         combination = combination.for_replicates(scaled[replicated])
     return EnsembleFit(fits, combination, log_life, weights, fold, by_member, scored)
 

@@ -74,6 +74,7 @@ class Ensemble(CampaignModel):
             raise BatdlError(f"model.members.{wrong[0]} must be a member with a _target_, or null.")
         for member in self._members.values():
             require_blocks("requires", member.requires)
+            require_blocks("unless", member.unless)
         if not any([each.priors[0] for each in self._members.values()]):  # noqa: C419 - checks all
             raise BatdlError("The ensemble needs a member whose prior_weight is above zero.")
         self._offsets_V: np.ndarray | None = None
@@ -170,7 +171,8 @@ class Ensemble(CampaignModel):
         return whole
 
     def _set_training(self, features: Features, replicates: np.ndarray) -> None:
-        read = [name for m in self._members.values() for name in (*m.blocks_read, *m.requires)]
+        members = self._members.values()
+        read = [name for m in members for name in (*m.blocks_read, *m.requires, *m.unless)]
         self._features, self._groups = features, replicates
         self._encoder = Encoder(features, [*read, *self._shape_blocks])
         self._novelty = self._novelty_class(features, replicates)

@@ -37,7 +37,7 @@ class Correction:
     Attributes:
         references: Some training rows, which set the scales of the inputs.
         ages, weights: The (ages, MEMBERS) weights.
-        curve_groups: The blocks of discharge curves that the forests read.
+        curve_groups, levels: Those of `ForestInputs`.
     """
 
     references: Features
@@ -45,11 +45,12 @@ class Correction:
     landmarks: Sequence[Landmark]
     ages: np.ndarray
     weights: np.ndarray
-    curve_groups: Sequence[str]
+    curve_groups: Sequence[str] = CURVE_GROUPS
+    levels: Sequence[str] = ()
 
     @cached_property
     def _inputs(self) -> ForestInputs:
-        return ForestInputs(self.references, self.curve_groups)
+        return ForestInputs(self.references, self.curve_groups, self.levels)
 
     def by_member(self, features: Features, process: Member) -> np.ndarray:
         """(rows, MEMBERS) of log(life / age)."""
@@ -87,7 +88,7 @@ def fit_corrections(
         fold, groups: For each cell, its fold and a label that its replicates share.
     """
     references = take(rows.features, _sample(np.arange(len(rows.cell)), _MOST_REFERENCES))
-    inputs = ForestInputs(references, CURVE_GROUPS)
+    inputs = ForestInputs(references)
     used = fold != np.arange(-1, fold.max() + 1)[:, None]
     landmarks: list[list[Landmark]] = []
     for index, age in enumerate(ages.tolist()):
@@ -99,7 +100,7 @@ def fit_corrections(
         count = max(round(_FOLD_TREES * trees), 2) if index else trees
         forests = Forests.of(inputs, rows[keep], count, context.seed)
         own = [each[index] for each in landmarks]
-        fits.append(Correction(references, forests, own, ages, np.empty(0), CURVE_GROUPS))
+        fits.append(Correction(references, forests, own, ages, np.empty(0)))
 
     by_member = np.empty((len(rows.cell), len(MEMBERS)))
     for index, each in enumerate(fits[1:]):

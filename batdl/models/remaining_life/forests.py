@@ -69,10 +69,20 @@ def relative_inputs(features: Features) -> dict[str, np.ndarray]:
 
 
 class ForestInputs:
-    """Turns features into the forests' columns, on the scales of some training rows."""
+    """Turns features into the forests' columns, on the scales of some training rows.
 
-    def __init__(self, training: Features, curve_groups: Sequence[str]) -> None:
-        self._curve_groups = curve_groups
+    Args:
+        curve_groups: The blocks of discharge curves that they read.
+        levels: Features that they read as they are. Only models of earlier versions have any.
+    """
+
+    def __init__(
+        self,
+        training: Features,
+        curve_groups: Sequence[str] = CURVE_GROUPS,
+        levels: Sequence[str] = (),
+    ) -> None:
+        self._curve_groups, self._levels = curve_groups, levels
         self._encoder = Encoder(_per_age(training), [*_COVARIATE_GROUPS, *curve_groups])
 
     def of(self, features: Features) -> Features:
@@ -81,7 +91,7 @@ class ForestInputs:
         return {
             "relative": np.column_stack(list(relative_inputs(features).values())),
             "age": np.log(features["age"]),
-            "levels": np.c_[features["first_capacity"], features["level"], features["capacity"]],
+            "levels": np.hstack([none, *(features[name] for name in self._levels)]),
             "slopes": 1e4 * np.c_[features["fade"], features["recent_fade"]],  # trees use float32
             "covariates": np.hstack([none, *grouped(blocks, _COVARIATE_GROUPS)]),
             "curves": np.hstack([none, *grouped(blocks, self._curve_groups)]),

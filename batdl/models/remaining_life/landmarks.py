@@ -20,9 +20,9 @@ from batdl.training.context import Context
 SPACING = STEP**2
 """The ratio of one landmark's age to the next."""
 
-# A prior: a process counts for nothing up to the first number of finished protocols, and fully
-# from the second on.
-_PROTOCOLS = (8, 20)
+# A process takes replicates for independent cells, so it overfits a few protocols. This many was
+# chosen on `tju`, and on twelve cells drawn from `severson` and `hust`.
+_FEWEST_PROTOCOLS = 10
 _MOST_CELLS = 400  # a limit on time
 _MOST_FACTOR = 2.5  # a limit on moving log(life / age), so that no life lies before the age
 
@@ -66,11 +66,10 @@ def fit_landmark(
     own = order[np.unique(rows.cell[order], return_index=True)[1]]  # each cell's nearest row
     own = own[(rows.log_life[own] > np.log(age)) & (rows.weight[own] > 1e-3)]
     finished = rows.cell[own[rows.finished[own]]]
-    weight = float(np.interp(len(set(groups[finished])), _PROTOCOLS, [0.0, 1.0]))
-    if not weight or not used[:, finished].any(axis=1).all():
+    if len(set(groups[finished])) < _FEWEST_PROTOCOLS or not used[:, finished].any(axis=1).all():
         return []
     chosen = rows[evenly_by_target(own, rows.log_life, _MOST_CELLS)]
     blocks = Encoder(chosen.features, process.blocks_read).encode(chosen.features)
     fits = process.fit(blocks, chosen.log_life, chosen.weight * used[:, chosen.cell], Context())
-    weight *= float(chosen.weight.mean())  # it is no surer than its labels
+    weight = float(chosen.weight.mean())  # it is no surer than its labels
     return [Landmark(age, chosen.features, each, weight) for each in fits]
