@@ -169,7 +169,7 @@ def _remaining_life() -> Iterable[tuple[Any, ...]]:
     )
     yield "trees", "tju", _wrap(forests, "predict_forest", np.zeros_like)
     yield "trees: relative inputs", "stroebl, 10% dead", _columns("relative")
-    yield "trees: age and slopes", "stroebl, at 150", _columns("age", "slopes")
+    yield "trees: age and slopes", "tju", _columns("age", "slopes")
     yield "trees: channels and conditions", "tju", _columns("covariates")
     yield "trees: curves", "severson, 30% dead", _columns("curves")
     yield "age-free trees", "severson, 30% dead", fallback(0)
