@@ -23,7 +23,7 @@ from papers.parts import PARTS
 from papers.perturbations import PERTURBATIONS, scaled
 from papers.runner import Runner
 
-SEEDS = (200, 201, 202)  # not those of the reported figures, nor those of the design
+SEEDS = (200, 201, 202)  # not those of the reported accuracy
 
 
 @dataclass(frozen=True)

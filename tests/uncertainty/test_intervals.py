@@ -28,6 +28,9 @@ def test_the_interval_holds_nine_in_ten_of_short_and_long_lives_and_widens_for_e
         assert inside[expected[2000:] == life].mean() == pytest.approx(0.9, abs=0.035)
     assert np.all(fitted.half_width(new, 2 * usual) > half)
     assert np.all(fitted.half_width(new, usual, new_batch=True) > half)
+    agreed = np.full((3, 2), 5.0)
+    familiar, *novel = fitted.scale(agreed, np.array([0.5, 1.3, 9.0]))
+    assert novel / familiar == pytest.approx([1.3, 1.6])
     assert np.all(fitted.half_width(new + np.array([-0.2, 0.2]), usual) > half)
 
 

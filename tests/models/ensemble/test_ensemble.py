@@ -194,6 +194,7 @@ def test_identical_cells_give_their_own_life(demo):
     [
         ("model.folds=1", "folds must be"),
         ("model.members.process_all.local=[colour]", "Choose from: first_capacity"),
+        ("model.members.linear_capacity.unless=[colour]", "unless must be a list of blocks"),
         ("model.members.trees.trees=0", "positive whole number"),
         ("model.members.trees.near=-1", "zero or more"),
         ("+model.members.extra=3", "model.members.extra"),
